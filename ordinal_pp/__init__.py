@@ -1,0 +1,35 @@
+"""Bayesian models for answers that come in ordered or grouped boxes."""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that importing the package costs nothing.
+_EXPORTS = {
+    "DataError": "core.errors",
+    "DataWarning": "core.errors",
+    "FitWarning": "core.errors",
+    "Prior": "core.priors",
+    "compare": "core.comparison",
+    "load": "core.storage",
+    "summarize": "core.summary",
+    "compare_samplers": "sampling.comparison",
+    "fit_groups": "sampling.groups",
+    "MultivariateOrderedProbit": "ordinal.multivariate",
+    "OrderedProbit": "ordinal.single",
+}
+
+__all__ = [*_EXPORTS, "datasets"]
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "datasets":
+        return _import_module(f"{__name__}.datasets")
+    if name not in _EXPORTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

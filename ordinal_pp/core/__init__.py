@@ -1,0 +1,1 @@
+"""What every model shares: base classes, priors, summaries, display and storage."""

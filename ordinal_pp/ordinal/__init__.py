@@ -1,0 +1,1 @@
+"""Ordered probits, regret and marginal effects."""

@@ -1,0 +1,1 @@
+"""Samplers, their comparison, and many fits at once."""
