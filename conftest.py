@@ -1,0 +1,81 @@
+"""Fixtures that every family's tests share."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of other people's data."""
+    folder = os.environ.get("ORDINAL_PP_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("ORDINAL_PP_REFERENCE_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def assert_same_posterior():
+    """Check a model's compiled density against finite differences, and against `build()` up to a constant."""
+    return _assert_same_posterior
+
+
+def _assert_same_posterior(model, *, target=None, spread=0.3, atol=1e-5):
+    from ordinal_pp.sampling.graph import unconstrainer
+
+    target, built = target or model._target(), model.build()
+    unconstrain, initial = unconstrainer(built), built.initial_point()
+    logp = built.compile_logp(mode="FAST_COMPILE")
+    size, step = len(target.start), 1e-5
+    moves = step * np.eye(size)
+    rng, gaps = np.random.default_rng(0), []
+    for theta in target.start + spread * rng.standard_normal((3, size)):
+        value, gradient = target.logp_grad(theta)
+        slopes = [target.logp_grad(theta + move)[0] - target.logp_grad(theta - move)[0] for move in moves]
+        np.testing.assert_allclose(
+            gradient, np.array(slopes) / (2 * step), rtol=1e-5, atol=1e-4 + 1e-9 * abs(value)
+        )
+
+        points = unconstrain(target.expand(np.vstack([theta, theta + moves, theta - moves])))
+        jacobian = (points[1 : size + 1] - points[size + 1 :]) / (2 * step)
+        ends = np.cumsum([initial[v.name].size for v in built.value_vars])
+        pieces = zip(built.value_vars, np.split(points[0], ends[:-1]), strict=True)
+        point = {v.name: piece.reshape(initial[v.name].shape) for v, piece in pieces}
+        gaps.append(value - logp(point) - np.linalg.slogdet(jacobian)[1])
+    assert np.isfinite(gaps).all()
+    np.testing.assert_allclose(gaps, gaps[0], atol=atol, rtol=0)
+
+
+@pytest.fixture(scope="session")
+def assert_same_draws():
+    """Check that two fits agree on every posterior mean within Monte Carlo error, and on every SD."""
+    return _assert_same_draws
+
+
+def _assert_same_draws(first, second, variables=None, *, errors=4.5):
+    from ordinal_pp.core.diagnostics import convergence
+    from ordinal_pp.core.summary import scalars
+
+    names = variables or first.model._parameters()
+    a, b = (scalars(fit.posterior, names)[1] for fit in (first, second))
+    error = np.hypot(convergence(a, "mcse"), convergence(b, "mcse"))
+    free = np.isfinite(error)
+    assert free.any()
+    assert (np.abs(a.mean((0, 1)) - b.mean((0, 1)))[free] / error[free]).max() < errors
+    np.testing.assert_allclose(a.std((0, 1))[free], b.std((0, 1))[free], rtol=0.25)

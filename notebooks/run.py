@@ -1,0 +1,23 @@
+"""Run notebooks from the top and keep their outputs: python notebooks/run.py [--check] [NOTEBOOK ...]
+
+With --check the files are left as they are.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+if __name__ == "__main__":
+    here = Path(__file__).parent
+    paths = [Path(name) for name in sys.argv[1:] if name != "--check"] or sorted(here.glob("*.ipynb"))
+    for path in paths:
+        began = time.perf_counter()
+        notebook = nbformat.read(path, as_version=4)
+        resources = {"metadata": {"path": str(path.parent)}}
+        NotebookClient(notebook, timeout=900, record_timing=False, resources=resources).execute()
+        if "--check" not in sys.argv:
+            nbformat.write(notebook, path)
+        print(f"{path.name}: ran in {time.perf_counter() - began:.0f} s")

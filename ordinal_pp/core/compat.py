@@ -1,0 +1,102 @@
+"""Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+@cache
+def _release(package: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version(package).split(".")[:3] if part.isdigit())
+
+
+def new_arviz() -> bool:
+    """Whether draws live in an `xarray.DataTree` rather than in `InferenceData`."""
+    return _release("arviz") >= (1,)
+
+
+def new_pymc() -> bool:
+    """Whether this is PyMC 6 or later."""
+    return _release("pymc") >= (6,)
+
+
+def arviz() -> Any:
+    """ArviZ, without the notice that 0.23 prints on import."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz as az
+    return az
+
+
+def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The installed ArviZ's own container."""
+    return xr.DataTree.from_dict(dict(groups)) if new_arviz() else arviz().InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    """The groups of either container, as plain datasets."""
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def chain_statistic(name: str, values: np.ndarray, method: str) -> np.ndarray:
+    """ArviZ's ess, rhat or mcse for each scalar of an array (chain, draw, scalar)."""
+    if new_arviz():
+        from arviz_stats.base import array_stats
+
+        options = {"prob": (0.05, 0.95)} if method == "tail" else {}
+        return getattr(array_stats, name)(values, chain_axis=0, draw_axis=1, method=method, **options)
+    function = getattr(arviz(), name)
+    return np.array([function(values[..., i], method=method) for i in range(values.shape[2])], dtype=float)
+
+
+def smooth_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed, normalised log importance weights, and their Pareto k."""
+    shifted = np.maximum(log_weights - log_weights.max(), -700.0)
+    tail = np.sort(shifted)[-max(5, int(min(len(shifted) / 5, 3 * len(shifted) ** 0.5))) :]
+    if len(shifted) < 25 or tail[-1] - tail[len(tail) // 4] < 1e-9:
+        # Equal weights have no tail to fit; too few have one that cannot be judged.
+        return shifted - np.log(np.exp(shifted).sum()), np.inf if len(shifted) < 25 else 0.0
+    with np.errstate(all="ignore"):
+        if new_arviz():
+            from arviz_stats.base import array_stats
+
+            smoothed, k = array_stats.psislw(-shifted)
+        else:
+            smoothed, k = arviz().psislw(shifted)
+    return np.asarray(smoothed), float(k)
+
+
+def loo_result(elpd_i: xr.DataArray, pareto_k: xr.DataArray, p: float, draws: int, good_k: float) -> Any:
+    """Pointwise LOO results as the installed ArviZ's `ELPDData`."""
+    values = elpd_i.values
+    elpd, se = float(values.sum()), float(np.sqrt(values.size * values.var()))
+    shared = {"n_samples": draws, "n_data_points": values.size, "warning": bool((pareto_k > good_k).any())}
+    if new_arviz():
+        from arviz_stats import utils
+
+        options = {"elpd": elpd, "se": se, "p": p, "scale": "log", "good_k": good_k, **shared}
+        if hasattr(utils, "ELPDDataLOO"):
+            return utils.ELPDDataLOO(elpd_i=elpd_i, pareto_k=pareto_k, **options)
+        return utils.ELPDData(kind="loo", elpd_i=elpd_i, pareto_k=pareto_k, **options)
+    fields = {"elpd_loo": elpd, "se": se, "p_loo": p, **shared}
+    fields |= {"loo_i": elpd_i, "pareto_k": pareto_k, "scale": "log", "good_k": good_k}
+    return arviz().ELPDData(data=list(fields.values()), index=list(fields))
+
+
+def loo_parts(result: Any) -> tuple[np.ndarray, float]:
+    """The pointwise elpd and the effective number of parameters of either `ELPDData`."""
+    return (result.elpd_i.values, result.p) if new_arviz() else (result.loo_i.values, result.p_loo)
+
+
+def low_rank_option() -> dict[str, Any]:
+    """The keyword that turns on nutpie's low-rank mass matrix."""
+    if _release("nutpie") >= (0, 16, 9):
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}

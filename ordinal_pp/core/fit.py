@@ -1,0 +1,164 @@
+"""The base class of every Bayesian fit."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import storage, style
+from .comparison import Pointwise, psis_loo
+from .compat import groups_of
+from .diagnostics import Diagnostics, convergence, diagnose, geweke
+from .display import Card, Displayed
+from .encoding import digest
+from .errors import DataError, check_choice
+from .summary import scalars, statistics, summarize
+
+if TYPE_CHECKING:
+    from .model import Model
+
+M = TypeVar("M", bound="Model[Any]")
+
+
+class Fit(Displayed, ABC, Generic[M]):
+    """A model and its draws.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted.
+    idata
+        ArviZ's own container: `InferenceData` with ArviZ 0.23, `xarray.DataTree` with ArviZ 1.
+    """
+
+    # "loo", or "evidence" for a fit that has a `log_evidence` method.
+    _compared_by: ClassVar[str] = "loo"
+    _check_label: ClassVar[str] = "value"
+
+    def __init__(self, model: M, idata: Any) -> None:
+        self.model = model
+        self.idata = idata
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """The draws as a plain dataset, the same under both ArviZ versions."""
+        return groups_of(self.idata)["posterior"]
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives these draws again; None for wrapped draws."""
+        seed = self.posterior.attrs.get("seed")
+        return None if seed is None else int(seed)
+
+    def summary(self, variables: str | Sequence[str] | None = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """One row for each parameter.
+
+        The columns are mean, sd, median, the ends of the equal-tailed `prob` interval (lower, upper),
+        ess_bulk, ess_tail, r_hat, and geweke_p, the p-value of Geweke's convergence test. The last four
+        are empty for pinned parameters and for Laplace draws, which are no chains.
+        """
+        names = [variables] if isinstance(variables, str) else list(variables or self.model._parameters())
+        for name in names:
+            check_choice("variable", name, self.posterior.data_vars)
+        labels, values = scalars(self.posterior, names)
+        columns = statistics(values.reshape(-1, len(labels)), prob)
+        if self.posterior.attrs.get("sampler") == "laplace":
+            values = values[:, :1]
+        columns |= {f"ess_{kind}": convergence(values, kind) for kind in ("bulk", "tail")}
+        columns |= {"r_hat": convergence(values, "rhat"), "geweke_p": geweke(values)}
+        return pd.DataFrame(columns, index=labels)
+
+    def diagnostics(self) -> Diagnostics:
+        """Whether to trust the draws, and what to do if not."""
+        return self._diagnostics
+
+    def loo(self) -> Any:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling, as ArviZ's `ELPDData`."""
+        return self._loo
+
+    def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
+        """Replicated data, one set for each draw, named and shaped like the observed data."""
+        return self._simulate(np.random.default_rng(self._derived_seed(seed)))
+
+    def check(self, *, seed: int | None = None) -> pd.DataFrame:
+        """The numbers behind `plot_check`: each observed statistic beside its posterior predictive interval."""
+        observed = self._check_statistics(self.model._observed())
+        replicated = self._check_statistics(self.posterior_predictive(seed=seed))
+        tables = {
+            name: summarize(values).assign(observed=observed[name].values.ravel())
+            for name, values in replicated.items()
+        }
+        for table in tables.values():
+            table.index = table.index.to_flat_index()
+        return pd.concat(tables, names=["variable", "value"], sort=False)
+
+    def plot_check(self, *, ax: Any = None, seed: int | None = None) -> Any:
+        """Plot the observed data against the 95% intervals of replicated data; one panel for each variable."""
+        table = self.check(seed=seed)
+        names = list(table.index.unique("variable"))
+        height = 1.4 + 0.22 * max(len(table.loc[name]) for name in names)
+        grid = style.panels(len(names), ax, columns=2, size=(5.0, max(3.0, height)))
+        for panel, name in zip(grid, names, strict=True):
+            rows = table.loc[name]
+            style.intervals(panel, rows, center="median", label="model, 95%")
+            panel.plot(rows["observed"], range(len(rows)), "x", color=style.color(1), label="observed")
+            panel.set(title=style.literal(name), xlabel=self._check_label)
+        grid[0].legend(frameon=False)
+        return grid[0] if len(names) == 1 else grid
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, the data used and the settings to one NetCDF file, which `load` opens."""
+        storage.write(path, type(self.model).__name__, self.model._state(), groups_of(self.idata))
+
+    # What a family supplies.
+
+    @abstractmethod
+    def _simulate(self, rng: np.random.Generator) -> xr.Dataset:
+        """Replicates of `model._observed()` with chain and draw."""
+
+    def _check_statistics(self, data: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        """The few numbers to compare between observed and replicated data; keeps chain and draw."""
+        return {str(name): data[name] for name in data.data_vars}
+
+    def _pointwise(self) -> Pointwise:
+        """The log-likelihood of each observation, for LOO."""
+        raise DataError(f"LOO is not defined for {type(self.model).__name__}. Use opp.compare.")
+
+    def _observations(self) -> dict[str, str]:
+        """A hash of each observed variable: fits can be compared only if these agree."""
+        observed = self.model._observed()
+        return {str(name): digest("", {"": observed[[name]]}) for name in observed.data_vars}
+
+    def _headline(self) -> pd.DataFrame:
+        """The table in the display."""
+        return summarize(self.posterior[self.model._parameters()])
+
+    def _notes(self) -> list[str]:
+        return [*self.model._notes(), *json.loads(self.posterior.attrs.get("notes", "[]"))]
+
+    # Shared machinery.
+
+    def _derived_seed(self, seed: int | None) -> int:
+        return (self.seed or 0) + 1 if seed is None else seed
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        return diagnose(self.posterior, groups_of(self.idata).get("sample_stats"), self.model._parameters())
+
+    @cached_property
+    def _loo(self) -> Any:
+        return psis_loo(self._pointwise(), self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
+
+    def _card(self) -> Card:
+        sizes, verdict = self.posterior.sizes, self.diagnostics()
+        sampler = self.posterior.attrs.get("sampler", "sampled elsewhere")
+        draws = f"{sizes['chain']} chains of {sizes['draw']:,} ({sampler}); intervals are 95%"
+        facts = self.model._facts() | {"draws": draws}
+        title = f"{type(self.model).__name__} fit"
+        return Card(title, facts, self._headline(), str(verdict), verdict.problems, self._notes())

@@ -1,0 +1,174 @@
+"""The base class of every Bayesian model. docs/architecture.md shows how to add one."""
+
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from ..sampling.run import run_sampler
+from ..sampling.target import Draws, Options, Target
+from .compat import groups_of, make_idata
+from .display import Card, Displayed
+from .encoding import State
+from .errors import DataError, DataWarning, FitWarning, listed, warn
+from .priors import Prior
+from .storage import Trust
+from .summary import SAMPLE, coordinate
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from .fit import Fit
+
+F = TypeVar("F", bound="Fit[Any]")
+
+
+class Model(Displayed, ABC, Generic[F]):
+    """Checked data and settings: a factory for a PyMC model, and for fits of it."""
+
+    priors: dict[str, Prior]
+    _fit_class: type[F]
+
+    @abstractmethod
+    def build(self) -> "pm.Model":
+        """A fresh, plain PyMC model with named dims, to inspect, extend or sample yourself."""
+
+    def fit(
+        self,
+        *,
+        draws: int = 1000,
+        chains: int = 4,
+        tune: int | None = None,
+        seed: int | None = None,
+        sampler: str = "nutpie",
+        target_accept: float | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> F:
+        """Sample the posterior, and warn if the draws should not be trusted.
+
+        Parameters
+        ----------
+        draws, chains : int
+            Draws kept in each chain, and the number of chains.
+        tune : int, optional
+            Tuning steps in each chain. The default suits the model and the sampler.
+        seed : int, optional
+            The same seed gives the same draws. Without one, ``fit.seed`` holds the one chosen.
+        sampler : str
+            "nutpie", "pymc", "numpyro" or "blackjax" (all NUTS); "laplace", a normal approximation corrected
+            by importance resampling; or the paper's own sampler where the model has one.
+        target_accept : float, optional
+            NUTS's target acceptance rate. By default a nutpie run that diverges is repeated at 0.95, then 0.99.
+        cores : int, optional
+            Chains to run at once; by default one for each core.
+        progress : bool
+            Whether to show a progress bar.
+        """
+        return self._run(Options.checked(draws, chains, tune, seed, sampler, target_accept, cores, progress))
+
+    def wrap(self, idata: Any) -> F:
+        """Give draws that you sampled yourself, from `build` or an extension of it, the methods of a fit."""
+        groups = groups_of(idata) if isinstance(idata, xr.DataTree) or hasattr(idata, "groups") else {}
+        if "posterior" not in groups:
+            raise DataError("wrap takes what pm.sample returns: draws with a posterior group.")
+        posterior, dims, coords = groups["posterior"], self._dims(), self._coords()
+        missing = [name for name in self._parameters() if name not in posterior]
+        if missing:
+            raise DataError(f"The draws lack {listed(missing)}. Sample the model that build() returns.")
+        for name in self._parameters():
+            if set(posterior[name].dims) != {*SAMPLE, *dims[name]}:
+                raise DataError(
+                    f"{name!r} needs dims {(*SAMPLE, *dims[name])}; it has {posterior[name].dims}."
+                )
+            for dim in dims[name]:
+                found, wanted = posterior[dim].values, coordinate(coords[dim])
+                if list(map(str, found)) != list(map(str, wanted)):
+                    raise DataError(
+                        f"These draws come from another model: their {dim!r} is {listed(found)}, "
+                        f"and this model's is {listed(wanted)}."
+                    )
+        groups["posterior"] = posterior.transpose(*SAMPLE, ...)
+        return self._fit_class(self, make_idata(groups))
+
+    def fingerprint(self) -> str:
+        """A hash of the model's kind, settings and data."""
+        state = self._state()
+        return State({"kind": type(self).__name__, "settings": state.settings}, state.tables).fingerprint()
+
+    # What a model must say about itself.
+
+    @abstractmethod
+    def _target(self) -> Target | None:
+        """The posterior of `build` as a compiled density. None makes nutpie compile `build` itself."""
+
+    @abstractmethod
+    def _coords(self) -> Mapping[str, Sequence[Any]]:
+        """The labels along each dimension."""
+
+    @abstractmethod
+    def _dims(self) -> Mapping[str, tuple[str, ...]]:
+        """The dimensions of every variable that a fit keeps, after chain and draw."""
+
+    @abstractmethod
+    def _observed(self) -> xr.Dataset:
+        """The observed variables of `build`."""
+
+    @abstractmethod
+    def _facts(self) -> dict[str, object]:
+        """The lines at the top of the display."""
+
+    @abstractmethod
+    def _state(self) -> State:
+        """What `save` keeps of the model."""
+
+    @classmethod
+    @abstractmethod
+    def _from_state(cls, state: State, trust: Trust) -> Self:
+        """Undo `_state`."""
+
+    # What it may change.
+
+    def _parameters(self) -> list[str]:
+        """The variables that are summarised, diagnosed, and needed by `wrap`."""
+        return list(self._dims())
+
+    def _notes(self) -> list[str]:
+        """Sentences for the end of the display."""
+        return []
+
+    def _own_samplers(self) -> Mapping[str, Callable[[Options], Draws]]:
+        """Samplers that only this model has."""
+        return {}
+
+    def _sample(self, options: Options) -> Draws:
+        """Run the sampler. A model that checks or corrects its draws does so here."""
+        return run_sampler(self, options)
+
+    def _run(self, options: Options) -> F:
+        began = time.perf_counter()
+        draws = self._sample(options)
+        groups = draws.groups(self._dims(), self._coords(), options, time.perf_counter() - began)
+        fit = self._fit_class(self, make_idata(groups | {"observed_data": self._observed()}))
+        if not fit.diagnostics().ok:
+            warn("Do not trust this fit yet. " + " ".join(fit.diagnostics().problems), FitWarning)
+        return fit
+
+    def _pymc_coords(self) -> dict[str, np.ndarray]:
+        return {dim: coordinate(labels) for dim, labels in self._coords().items()}
+
+    def _card(self) -> Card:
+        priors = {f"prior of {name}": prior for name, prior in self.priors.items()}
+        return Card(type(self).__name__, self._facts() | priors, notes=self._notes())
+
+    @classmethod
+    def _restore(cls, state: State, groups: Mapping[str, xr.Dataset], trust: Trust) -> F:
+        with warnings.catch_warnings():
+            # The doubts about the data were raised when the model was first made.
+            warnings.simplefilter("ignore", DataWarning)
+            model = cls._from_state(state, trust)
+        return model._fit_class(model, make_idata(groups))

@@ -1,0 +1,58 @@
+"""One progress bar for terminals and notebooks."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from html import escape
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+@contextmanager
+def progress_bar(
+    description: str, total: float | None, enabled: bool = True
+) -> Iterator[Callable[..., None]]:
+    """Show a bar while the block runs, and yield ``advance(n=1)``, which any thread may call."""
+    if not enabled:
+        yield lambda n=1: None
+    elif _in_notebook():
+        with _notebook_bar(description, total) as advance:
+            yield advance
+    else:
+        from rich.console import Console
+        from rich.markup import escape as plain
+        from rich.progress import Progress, TimeElapsedColumn
+
+        columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+        with Progress(*columns, console=Console(stderr=True), refresh_per_second=5) as bar:
+            task = bar.add_task(plain(description), total=total)
+            yield lambda n=1: bar.advance(task, n)
+
+
+@contextmanager
+def _notebook_bar(description: str, total: float | None) -> Iterator[Callable[..., None]]:
+    # rich needs ipywidgets to animate in Jupyter; a display handle needs nothing.
+    from IPython.display import HTML, display
+
+    handle = display(HTML(""), display_id=True)
+    lock = threading.Lock()
+    done, shown = 0.0, 0.0
+
+    def advance(n: float = 1) -> None:
+        nonlocal done, shown
+        with lock:
+            done += n
+            if time.monotonic() - shown > 0.2:
+                shown = time.monotonic()
+                state = f'value="{done}" max="{total}"' if total else ""
+                handle.update(HTML(f"{escape(description)} <progress {state}></progress>"))
+
+    try:
+        yield advance
+    finally:
+        handle.update(HTML(""))

@@ -1,0 +1,125 @@
+"""One NetCDF file for a fit. docs/saved-format.md describes it."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from .encoding import State, decode_table, digest, dumps, encode_table, loads
+from .errors import DataError
+from .summary import coordinate
+
+FORMAT_VERSION = 1
+_HEADER = "ordinal_pp"
+_TABLE = "ordinal_pp_table_"
+
+Trust = bool | Mapping[str, Any]
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` only once the block has succeeded."""
+    final = Path(path).expanduser()
+    if not final.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {final}: the folder {final.parent} does not exist.")
+    temporary = final.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with open(temporary, "rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(temporary, final)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _storable(group: xr.Dataset) -> xr.Dataset:
+    """Turn what NetCDF cannot hold, which draws sampled elsewhere may carry, into text."""
+    group = group.drop_encoding()
+    stacked = [dim for dim in group.dims if group.get_index(dim).nlevels > 1]
+    for dim in stacked:
+        labels = group[dim].values
+        group = group.reset_index(dim, drop=True).assign_coords({dim: coordinate(labels)})
+    for name, values in list(group.coords.items()):
+        if not isinstance(values.dtype, np.dtype) or values.dtype.kind in "Ob":
+            group = group.assign_coords(
+                {name: (values.dims, coordinate(values.values))} if values.ndim else {}
+            )
+    group.attrs = {
+        key: value
+        if isinstance(value, str | int | float | np.number) and not isinstance(value, bool)
+        else json.dumps(value, default=str)
+        for key, value in group.attrs.items()
+    }
+    return group
+
+
+def write(path: str | os.PathLike[str], kind: str, state: State, groups: Mapping[str, xr.Dataset]) -> None:
+    """Save results. `load` hands them to ``ordinal_pp.<kind>._restore(state, groups, trust)``."""
+    content = {name: _storable(group) for name, group in groups.items()}
+    content |= {_TABLE + name: encode_table(table) for name, table in state.tables.items()}
+    settings = dumps(state.settings)
+    header = {"format_version": FORMAT_VERSION, "library_version": __version__, "kind": kind}
+    header |= {"settings": settings, "sha256": digest(settings, content)}
+    content[_HEADER] = xr.Dataset({"format_version": FORMAT_VERSION}, attrs=header)
+    with atomic(path) as temporary:
+        xr.DataTree.from_dict(content).to_netcdf(temporary, engine="h5netcdf")
+
+
+def read(path: str | os.PathLike[str]) -> tuple[str, State, dict[str, xr.Dataset]]:
+    """Undo `write`, refusing a damaged, foreign or newer file."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+    except PermissionError:
+        raise
+    except Exception as error:  # HDF5 reports damage under many exception types
+        raise DataError(
+            f"{path} is damaged, or is not a NetCDF file saved by ordinal_pp ({error})."
+        ) from error
+    header = groups.pop(_HEADER, xr.Dataset()).attrs
+    found = header.get("format_version")
+    if not isinstance(found, int | np.integer):
+        raise DataError(
+            f"{path} was not saved by ordinal_pp. If it holds draws of one of its models, "
+            "open it with ArviZ and pass the result to model.wrap()."
+        )
+    if found > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {found}, newer than the {FORMAT_VERSION} that ordinal_pp {__version__} "
+            "reads. Upgrade ordinal_pp."
+        )
+    settings = str(header.get("settings"))
+    if digest(settings, groups) != header.get("sha256"):
+        raise DataError(f"{path} is damaged: its contents do not match the checksum saved with them.")
+    stored = [name for name in groups if name.startswith(_TABLE)]
+    tables = {name.removeprefix(_TABLE): decode_table(groups.pop(name)) for name in stored}
+    return str(header.get("kind")), State(loads(settings), tables), groups
+
+
+def load(path: str | os.PathLike[str], *, trust: Trust = False) -> Any:
+    """Open a fit that `save` wrote.
+
+    Parameters
+    ----------
+    trust : bool or dict
+        A formula is code, so a stored one may only use arithmetic and a short list of functions. A dict
+        such as ``{"my_function": my_function}`` allows and supplies further names. True runs whatever the
+        file's formulas hold: use it only for files from people whom you trust.
+    """
+    kind, state, groups = read(path)
+    package = import_module("ordinal_pp")
+    model_class = getattr(package, kind) if kind in package.__all__ else None
+    if model_class is None or not hasattr(model_class, "_restore"):
+        raise DataError(f"{path} holds a {kind!r}, which ordinal_pp {__version__} does not know. Upgrade it.")
+    return model_class._restore(state, groups, trust)

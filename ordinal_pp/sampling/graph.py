@@ -1,0 +1,161 @@
+"""NUTS on a model's plain PyTensor form, through PyMC, NumPyro, BlackJAX or nutpie.
+
+The first three get the same help as the compiled path: they start near the mode and move in coordinates
+whitened by its approximate covariance, so that they differ in their NUTS and not in their set-up.
+"""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..core import compat
+from ..core.progress import progress_bar
+from .nuts import run_nutpie
+from .target import Draws, Options, Target
+
+_PYMC_STATS = ("diverging", "energy", "lp", "tree_depth", "n_steps", "step_size", "acceptance_rate")
+
+
+def unconstrainer(built: Any) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
+    """A function from draws {free variable: (S, ...)} to PyMC's unconstrained coordinates (S, d)."""
+    import pytensor
+    import pytensor.tensor as pt
+
+    inputs, outputs = [rv.type() for rv in built.free_RVs], []
+    for rv, value in zip(built.free_RVs, inputs, strict=True):
+        transform = built.rvs_to_transforms[rv]
+        outputs.append(pt.ravel(value if transform is None else transform.forward(value, *rv.owner.inputs)))
+    joined = pytensor.clone_replace(pt.concatenate(outputs), dict(zip(built.free_RVs, inputs, strict=True)))
+    function = pytensor.function(inputs, joined, mode="FAST_COMPILE", on_unused_input="ignore")
+
+    def unconstrain(draws: dict[str, np.ndarray]) -> np.ndarray:
+        return np.array(
+            [function(*row) for row in zip(*(draws[rv.name] for rv in built.free_RVs), strict=True)]
+        )
+
+    return unconstrain
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """A PyMC model as graphs of one vector `z`, with a starting point for each chain."""
+
+    z: Any
+    logp: Any
+    variables: dict[str, Any]
+    starts: np.ndarray
+
+
+def _whiten(built: Any, target: Target | None, names: list[str], options: Options) -> Whitened:
+    import pytensor.tensor as pt
+    from pytensor.graph.replace import graph_replace
+
+    rng = np.random.default_rng(options.seed)
+    initial = built.initial_point(options.seeds(1)[0])
+    shapes = [initial[value.name].shape for value in built.value_vars]
+    center = np.concatenate([initial[value.name].ravel() for value in built.value_vars])
+    z = pt.vector("z", shape=(len(center),))
+    if target is None:
+        position = center + z
+    else:
+        # Carry the normal approximation over to PyMC's coordinates through the Jacobian between the two.
+        mode, step = target.mode, 1e-4
+        points = unconstrainer(built)(
+            target.expand(np.vstack([mode.point, mode.point + step * mode.scale.T]))
+        )
+        position = points[0] + pt.dot(z, (points[1:] - points[0]) / step)
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes]).tolist()
+    pieces = {
+        value: position[begin:end].reshape(shape)
+        for value, shape, begin, end in zip(built.value_vars, shapes, [0, *ends[:-1]], ends, strict=True)
+    }
+    pieces = {value: value.type.filter_variable(piece) for value, piece in pieces.items()}
+    outputs = [built.logp(), *built.replace_rvs_by_values([built[name] for name in names])]
+    logp, *variables = graph_replace(outputs, pieces, strict=False)
+    starts = rng.uniform(-0.5, 0.5, (options.chains, len(center)))
+    return Whitened(z, logp, dict(zip(names, variables, strict=True)), starts)
+
+
+def _sample_pymc(
+    model: Whitened, options: Options, tune: int, accept: float
+) -> tuple[np.ndarray, dict, float]:
+    import pymc as pm
+    from pytensor.graph.replace import graph_replace
+
+    with pm.Model():
+        z = pm.Flat("z", shape=model.starts.shape[1])
+        pm.Potential("density", graph_replace(model.logp, {model.z: z}))
+        with progress_bar("Sampling", options.chains * (tune + options.draws), options.progress) as advance:
+            trace = pm.sample(
+                options.draws,
+                tune=tune,
+                chains=options.chains,
+                cores=options.cores,
+                random_seed=options.seeds(1)[0],
+                initvals=[{"z": start} for start in model.starts],
+                nuts_sampler="pymc",
+                init="adapt_diag",
+                target_accept=accept,
+                compute_convergence_checks=False,
+                progressbar=False,
+                quiet=True,
+                callback=lambda **_: advance(),
+            )
+    groups = compat.groups_of(trace)
+    if groups["posterior"]["z"].shape[:2] != (options.chains, options.draws):
+        raise KeyboardInterrupt
+    stats = {name: groups["sample_stats"][name].values for name in _PYMC_STATS}
+    return groups["posterior"]["z"].values, stats, groups["posterior"].attrs["sampling_time"]
+
+
+def _sample_nutpie(built: Any, names: list[str], options: Options, tune: int, accept: float) -> Draws:
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(built, var_names=names)
+    began = time.perf_counter()
+    posterior, stats = run_nutpie(
+        compiled, options, tune=tune, target_accept=accept, progress_bar=options.progress
+    )
+    attrs = {"tuning_steps": tune, "sampling_time": time.perf_counter() - began}
+    return Draws({name: posterior[name].values for name in names}, stats, attrs)
+
+
+def sample(model: Any, target: Target | None, options: Options) -> Draws:
+    """Sample ``model.build()`` with the sampler that `options` names."""
+    if options.sampler in ("numpyro", "blackjax") and not (find_spec("jax") and find_spec(options.sampler)):
+        raise ImportError(
+            f'sampler="{options.sampler}" needs the jax extra. In the ordinal_pp folder, run: pip install ".[jax]"'
+        )
+    compat.arviz()
+    import pytensor
+
+    built = model.build()
+    names = [name for name in model._dims() if name in built.named_vars]
+    tune = options.tune or max(500, target.tune if target else 0)
+    accept = options.target_accept or (target.target_accept if target else 0.8)
+    if options.sampler == "nutpie":
+        return _sample_nutpie(built, names, options, tune, accept)
+    whitened = _whiten(built, target, names, options)
+    with warnings.catch_warnings():
+        # Early tuning steps overshoot and overflow by design; divergences report what matters.
+        warnings.filterwarnings(
+            "ignore", "(overflow|invalid value|divide by zero) encountered", RuntimeWarning
+        )
+        if options.sampler == "pymc":
+            z, stats, seconds = _sample_pymc(whitened, options, tune, accept)
+        else:
+            from .jax import sample_jax
+
+            z, stats, seconds = sample_jax(whitened, options, tune, accept)
+    expand = pytensor.function([whitened.z], list(whitened.variables.values()))
+    columns = zip(*(expand(row) for row in z.reshape(-1, z.shape[2])), strict=True)
+    variables = {
+        name: np.reshape(rows, (*z.shape[:2], *np.shape(rows[0])))
+        for name, rows in zip(names, columns, strict=True)
+    }
+    return Draws(variables, stats, {"tuning_steps": tune, "target_accept": accept, "sampling_time": seconds})
