@@ -18,7 +18,9 @@ _EXPORTS = {
     "equivalent_income": "inputs.bands",
     "merge_levels": "inputs.answers",
     "compare_samplers": "sampling.comparison",
+    "read_table": "inputs.reading.table",
     "fit_groups": "sampling.groups",
+    "MedianRegression": "median.model",
     "MultivariateOrderedProbit": "ordinal.multivariate",
     "OrderedProbit": "ordinal.single",
 }

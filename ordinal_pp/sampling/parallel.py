@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from ordinal_pp.core.errors import DataError
-from ordinal_pp.core.progress import progress_bar
+from ..core.errors import DataError
+from ..core.progress import progress_bar
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Workers outlive a call by this long, so that the next notebook cell does not pay for their imports again.

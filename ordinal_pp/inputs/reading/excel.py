@@ -1,0 +1,96 @@
+"""Take the cells out of a workbook."""
+
+import datetime
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from ...core.errors import DataError, check_choice, listed
+from .grid import Grid, Row, make_grid
+
+_Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
+
+
+def read_workbook(content: bytes, kind: str, sheet: str | int | None, span: tuple[int, int] | None) -> Grid:
+    """Read the named sheet, or the only one that holds a table."""
+    if kind == "xls":
+        return _read(*_old_sheets(content), sheet, span)
+    import openpyxl
+
+    with warnings.catch_warnings():
+        # It warns of styles and extensions that it would lose on saving, which we never do.
+        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+        with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
+            for page in book.worksheets:
+                # Some programs record a wrong size, and openpyxl would cut the sheet to it.
+                page.reset_dimensions()
+            sheets: _Sheets = {
+                page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets
+            }
+            return _read(
+                sheets, [p.title for p in book.worksheets if p.sheet_state == "visible"], sheet, span
+            )
+
+
+def _old_sheets(content: bytes) -> tuple[_Sheets, list[str]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(page: Any) -> Iterator[Iterable[Any]]:
+        return (map(value, row) for row in page.get_rows())
+
+    sheets: _Sheets = {page.name: partial(rows, page) for page in book.sheets()}
+    return sheets, [page.name for page in book.sheets() if not page.visibility]
+
+
+def _read(sheets: _Sheets, visible: list[str], sheet: str | int | None, span: tuple[int, int] | None) -> Grid:
+    if sheet is None:
+        sheet = _only_table(sheets, visible or list(sheets))
+    elif isinstance(sheet, int) and 1 <= sheet <= len(sheets):
+        sheet = list(sheets)[sheet - 1]
+    check_choice("sheet", sheet, sheets)
+    return make_grid(_numbered(sheets[str(sheet)]()), None, span)
+
+
+def _only_table(sheets: _Sheets, names: list[str]) -> str:
+    def likeness(name: str) -> int:
+        head = [[c for c in row if c != ""] for _, row in islice(_numbered(sheets[name]()), 100)]
+        wide = [row for row in head if len(row) > 1]
+        figures = [row for row in wide if any(isinstance(c, float) or c[:1].isdigit() for c in row)]
+        return any(head) + (len(wide) > 1) + (len(figures) > 1)
+
+    scores = {name: likeness(name) for name in names}
+    best = [name for name in names if scores[name] == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        raise DataError(f"The workbook has tables on several sheets: {listed(best)}. Choose one with sheet=.")
+    return best[0]
+
+
+def _numbered(rows: Iterable[Iterable[Any]]) -> Iterator[Row]:
+    for line, row in enumerate(rows, 1):
+        cells = [_cell(value) for value in row]
+        while cells and cells[-1] == "":
+            cells.pop()
+        yield line, cells
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if value is None else str(value)
