@@ -23,6 +23,7 @@ _EXPORTS = {
     "MedianRegression": "median.model",
     "MultivariateOrderedProbit": "ordinal.multivariate",
     "OrderedProbit": "ordinal.single",
+    "CohortTable": "cohort.table",
 }
 
 __all__ = [*_EXPORTS, "datasets"]

@@ -5,9 +5,12 @@ from typing import Any as _Any
 
 _EXPORTS = {
     "anes96": "ordinal",
+    "simulate_median": "median",
     "simulate_multivariate": "ordinal",
     "simulate_ordinal": "ordinal",
     "simulate_social_position": "ordinal",
+    "party_identification": "cohort",
+    "simulate_cohort": "cohort",
 }
 
 __all__ = list(_EXPORTS)
