@@ -23,6 +23,13 @@ _EXPORTS = {
     "MedianRegression": "median.model",
     "MultivariateOrderedProbit": "ordinal.multivariate",
     "OrderedProbit": "ordinal.single",
+    "Brackets": "income.tables",
+    "Quantiles": "income.tables",
+    "Shares": "income.tables",
+    "GB2": "income.model",
+    "GB2Array": "income.array",
+    "GB2Distribution": "income.distribution",
+    "GB2Series": "income.series",
     "CohortTable": "cohort.table",
 }
 

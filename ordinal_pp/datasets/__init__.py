@@ -5,6 +5,8 @@ from typing import Any as _Any
 
 _EXPORTS = {
     "anes96": "ordinal",
+    "simulate_income": "income",
+    "us_family_income": "income",
     "simulate_median": "median",
     "simulate_multivariate": "ordinal",
     "simulate_ordinal": "ordinal",

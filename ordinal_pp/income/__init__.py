@@ -1,0 +1,1 @@
+"""Income distributions from grouped tables: the GB2 and the families nested in it."""
