@@ -53,7 +53,7 @@ def chain_statistic(name: str, values: np.ndarray, method: str) -> np.ndarray:
         options = {"prob": (0.05, 0.95)} if method == "tail" else {}
         return getattr(array_stats, name)(values, chain_axis=0, draw_axis=1, method=method, **options)
     function = getattr(arviz(), name)
-    return np.array([function(values[..., i], method=method) for i in range(values.shape[2])], dtype=float)
+    return np.ravel([function(values[..., i], method=method) for i in range(values.shape[2])])
 
 
 def smooth_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
@@ -100,3 +100,10 @@ def low_rank_option() -> dict[str, Any]:
     if _release("nutpie") >= (0, 16, 9):
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
+
+
+def draw_variable(distribution: Any, *parameters: Any, **options: Any) -> tuple[Any, Any]:
+    """The next generator and the draws of a PyTensor random variable."""
+    if new_pymc():
+        return distribution(*parameters, **options, return_next_rng=True)
+    return tuple(distribution(*parameters, **options).owner.outputs)
