@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import DataError, check_choice, listed
+from .dates import look_like_day_numbers, read_dates
 from .grid import Grid
 from .words import BLANK, MISSING, NUMBER, SYMBOL, TEXT, as_numbers
 
 Codes = Sequence[object] | Mapping[str, Sequence[object]] | None
-_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Findings:
     symbols: dict[str, list[str]] = field(default_factory=dict)
     footnoted: dict[str, str] = field(default_factory=dict)
     mixed: dict[str, str] = field(default_factory=dict)
+    dates: list[str] = field(default_factory=list)
 
 
 def codes_for(missing: Codes, name: str, names: Sequence[str]) -> list[object]:
@@ -65,9 +66,9 @@ def convert_columns(
         if labels.any() or any(len(t) > 15 and t.isdigit() for t in text[numbers]):
             if labels.any() and times[numbers].sum() >= 3 * times[labels].sum():
                 found.mixed[name] = f"{listed(text[labels], 4)} (first in row {lines[labels][0]})"
-            columns[name] = _from_text(pd.Series(np.where(numbers | labels, text, None), dtype="str")).take(
-                where
-            )
+            columns[name] = _from_text(
+                name, pd.Series(np.where(numbers | labels, text, None), dtype="str"), found
+            ).take(where)
             continue
         values = np.full(len(distinct), np.nan)
         values[numbers] = _numbers(grid, name, distinct[numbers], lines[numbers], decimal, shown)
@@ -75,6 +76,11 @@ def convert_columns(
             values[i], found.missing.setdefault(name, {})[text[i]] = np.nan, int(times[i])
         if (marked := words.footnoted[distinct] & numbers).any():
             found.footnoted[name] = text[marked][0]
+        if look_like_day_numbers(name, values):
+            found.dates.append(
+                f"Column {name!r} looks like a spreadsheet's day numbers, and was kept as numbers. For dates, "
+                "use pd.to_datetime(column, unit='D', origin='1899-12-30')."
+            )
         columns[name] = whole_if_possible(values)[where]
     return pd.DataFrame({name: pd.Series(column).array for name, column in columns.items()}), found
 
@@ -123,12 +129,14 @@ def _numbers(
     )
 
 
-def _from_text(text: pd.Series) -> pd.Series:
-    known = text.dropna()
-    if known.str.lower().isin(["true", "false"]).all():
+def _from_text(name: str, text: pd.Series, found: Findings) -> pd.Series:
+    if text.dropna().str.lower().isin(["true", "false"]).all():
         truth = text.str.lower().map({"true": True, "false": False})
         return truth.astype("boolean" if text.hasnans else bool)
-    if known.str.fullmatch(_ISO_DATE).all():
-        dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
-        return dates if dates.count() == len(known) else text
-    return text
+    readings = read_dates(text)
+    if len(readings) > 1:
+        found.dates.append(
+            f"The dates in column {name!r}, such as {text.dropna().iloc[0]!r}, could start with the day or the "
+            "month, so they were kept as text. Convert them with pd.to_datetime and its dayfirst=."
+        )
+    return readings[0] if len(readings) == 1 else text

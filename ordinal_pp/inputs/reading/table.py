@@ -90,6 +90,8 @@ def read_table(
             f"Column {name!r} is mostly numbers but was kept as text, because of {examples}. "
             "Mend those cells, or list them in missing=."
         )
+    for doubt in changes.dates:
+        warn(doubt)
     frame.attrs = {"missing": _Record(changes.missing), "notes": [*found.notes, *found.totals]}
     return frame
 
@@ -110,7 +112,8 @@ class Sheet:
     findings: Findings
     notes: list[str]
     totals: list[str]
-    written: pd.DataFrame | None = None  # the cells as text, when asked for
+    written: pd.DataFrame  # the cells as text; empty unless asked for
+    section: str | None = None  # the column that holds the headings of stacked blocks
 
 
 def read_sheet(
@@ -137,7 +140,7 @@ def read_sheet(
                 frame, counts = read_parquet(content, columns, missing)
             else:
                 frame, counts = read_labelled(content, kind, columns, missing, encoding, labels)
-            written = frame.astype(str).fillna("") if published else None
+            written = frame.astype(str).fillna("") if published else pd.DataFrame()
             return Sheet(frame, {name: (name,) for name in frame}, Findings(counts), [], [], written)
         if kind == "text":
             grid = read_delimited(decode(content, encoding), sep, rows)
@@ -158,14 +161,16 @@ def read_sheet(
 
     frame, findings = convert_columns(grid, layout.rows[keep], wanted, missing, decimal)
     paths = {name: layout.paths[i] for name, i in wanted.items()}
-    cells = grid.cells[np.ix_(layout.rows, list(wanted.values()))] if published else None
-    written = None if cells is None else pd.DataFrame(grid.words.text[cells], columns=list(wanted))
+    written, section = pd.DataFrame(), None
+    if published:
+        cells = grid.cells[np.ix_(layout.rows, list(wanted.values()))]
+        written = pd.DataFrame(grid.words.text[cells], columns=list(wanted))
     if layout.sections is not None:
-        name = next(n for k in range(len(names) + 1) if (n := "section" + "_" * k) not in names)
-        paths[name] = ()
-        for table in (frame, written) if written is not None else (frame,):
-            table.insert(0, name, np.array(layout.sections)[keep])
-    return Sheet(frame, paths, findings, layout.notes, [grid.sentence(row) for row in totals], written)
+        section = next(n for k in range(len(names) + 1) if (n := "section" + "_" * k) not in names)
+        paths[section] = ()
+        for table in (frame, written) if published else (frame,):
+            table.insert(0, section, np.array(layout.sections)[keep])
+    return Sheet(frame, paths, findings, layout.notes, list(map(grid.sentence, totals)), written, section)
 
 
 def _total_rows(grid: Grid, rows: np.ndarray) -> list[int]:
