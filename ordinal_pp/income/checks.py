@@ -1,5 +1,6 @@
 """Checks that the three forms of grouped table share."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def positive(name: str, value: Any) -> float:
 
 def check_rising(name: str, values: np.ndarray) -> None:
     """Refuse values that tie or fall."""
-    for low, high in zip(values[:-1].tolist(), values[1:].tolist(), strict=True):
+    for low, high in pairwise(values.tolist()):
         if low == high:
             raise DataError(f"{name} tie at {low:g}. They must rise: merge the groups around the tie.")
         if low > high:
@@ -87,6 +88,11 @@ def fractions(name: str, values: Any) -> np.ndarray:
         )
     # Leaving exact parts alone lets a saved table load to the last bit.
     return parts if abs(parts.sum() - 1) < 1e-12 else parts / parts.sum()
+
+
+def group_labels(ends: np.ndarray) -> list[str]:
+    """Names such as "20% to 40%" for the groups between running shares of households."""
+    return [f"{100 * low:.5g}% to {100 * high:.5g}%" for low, high in pairwise(ends)]
 
 
 def bracket_edges(edges: Any, brackets: int) -> np.ndarray:

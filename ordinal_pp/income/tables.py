@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +11,6 @@ import pandas as pd
 from ..core.display import Card, Displayed
 from ..core.errors import DataError, check_choice, listed, warn
 from . import checks
-
-
-def _percent(value: float) -> str:
-    return f"{100 * value:.6g}%"
 
 
 class Table(Displayed, ABC):
@@ -32,6 +29,10 @@ class Table(Displayed, ABC):
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
         """The table as it was understood, one row for each limit or group."""
+
+    @abstractmethod
+    def _labels(self) -> list[str]:
+        """A name for each limit or group."""
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
@@ -140,7 +141,10 @@ class Quantiles(Table):
     def to_frame(self) -> pd.DataFrame:
         """One row for each limit: prob, rank and limit."""
         columns = {"prob": self.probs, "rank": self.ranks, "limit": self.limits}
-        return pd.DataFrame(columns, index=[_percent(prob) for prob in self.probs])
+        return pd.DataFrame(columns, index=self._labels())
+
+    def _labels(self) -> list[str]:
+        return [f"{100 * prob:.7g}%" for prob in self.probs]
 
     def _arguments(self) -> dict[str, Any]:
         places = {"ranks": self.ranks.tolist()} if self._by_rank else {"probs": self.probs.tolist()}
@@ -227,12 +231,14 @@ class Brackets(Table):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each bracket: lower, upper and count."""
-        lower, upper = self.edges[:-1], self.edges[1:]
-        labels = [
+        columns = {"lower": self.edges[:-1], "upper": self.edges[1:], "count": self.counts}
+        return pd.DataFrame(columns, index=self._labels())
+
+    def _labels(self) -> list[str]:
+        return [
             f"{low:,.10g} to {high:,.10g}" if high < np.inf else f"{low:,.10g} and over"
-            for low, high in zip(lower, upper, strict=True)
+            for low, high in pairwise(self.edges)
         ]
-        return pd.DataFrame({"lower": lower, "upper": upper, "count": self.counts}, index=labels)
 
     def _arguments(self) -> dict[str, Any]:
         return {"edges": self.edges.tolist(), "counts": self.counts.tolist()}
@@ -292,9 +298,10 @@ class Shares(Table):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each group: population and share, as fractions."""
-        ends = np.r_[0, self.population.cumsum()]
-        labels = [f"{_percent(ends[i])} to {_percent(ends[i + 1])}" for i in range(len(self.shares))]
-        return pd.DataFrame({"population": self.population, "share": self.shares}, index=labels)
+        return pd.DataFrame({"population": self.population, "share": self.shares}, index=self._labels())
+
+    def _labels(self) -> list[str]:
+        return checks.group_labels(np.r_[0, self.population.cumsum()])
 
     def _arguments(self) -> dict[str, Any]:
         return {"shares": self.shares.tolist(), "population": self.population.tolist()}

@@ -1,0 +1,133 @@
+"""Fits of one table and of a series."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.diagnostics import MAX_PARETO_K
+from ..core.errors import DataError, FitWarning, check_choice, warn
+from ..core.summary import summarize
+from ..sampling.laplace import importance_sample
+from . import plots
+from .measures import IncomeFit
+
+if TYPE_CHECKING:
+    from .model import GB2
+
+_EVIDENCE_DRAWS = 20_000
+
+
+def _log_evidence(models: Sequence["GB2"], seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    samples = [importance_sample(model._target(), _EVIDENCE_DRAWS, rng) for model in models]
+    error, k = np.sqrt(sum(one.log_evidence_se**2 for one in samples)), max(one.pareto_k for one in samples)
+    if k > MAX_PARETO_K and error > 0.05:
+        warn(
+            f"The log evidence is unreliable (Pareto k {k:.2f}, standard error at least {error:.2f}). "
+            "Tighter priors on the shapes would help.",
+            FitWarning,
+        )
+    return float(sum(one.log_evidence for one in samples))
+
+
+class GB2Fit(IncomeFit["GB2"]):
+    """The posterior of one income distribution."""
+
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, every constant included, by importance sampling from 20,000 points.
+
+        `opp.compare` ranks families by it. It depends on the priors, and for limits on the unit of money;
+        differences between families under the default priors do not depend on the unit.
+        """
+        return self._evidence
+
+    def plot_density(self, *, ax: Any = None) -> Any:
+        """Plot the density with its 95% band over the table's histogram (figure 1 of Kakamu and Nishino).
+
+        `density` gives the numbers.
+        """
+        self._need_money("density")
+        return plots.density(self, ax)
+
+    def plot_lorenz(self, *, ax: Any = None) -> Any:
+        """Plot the Lorenz curve with its 95% band. `lorenz` gives the numbers."""
+        return plots.lorenz(self, ax)
+
+    @cached_property
+    def _evidence(self) -> float:
+        return _log_evidence([self.model], self._derived_seed(None))
+
+    def _headline(self) -> pd.DataFrame:
+        return pd.concat([self._measures(), super()._headline()])
+
+
+class GB2SeriesFit(IncomeFit["GB2Series"]):
+    """The posterior of one income distribution for each year."""
+
+    def log_evidence(self) -> float:
+        """The sum of the years' log marginal likelihoods. A smoothed series has none."""
+        if self.model.smooth:
+            raise DataError(
+                "A smoothed series has no marginal likelihood, because its step sizes come from the same data. "
+                "Compare families with smooth=False."
+            )
+        return self._evidence
+
+    def plot_densities(self, years: Sequence[Any] | None = None, *, ax: Any = None) -> Any:
+        """Plot each year's posterior mean density (figures 2 and 3 of Kakamu and Nishino).
+
+        `density` gives the numbers.
+        """
+        self._need_money("density")
+        for year in () if years is None else years:
+            check_choice("year", year, self.model.tables)
+        chosen = [i for i, year in enumerate(self.model.tables) if years is None or year in list(years)]
+        if not chosen:
+            raise DataError("years is empty. Name some, or leave it out to plot them all.")
+        return plots.densities(self, chosen, ax)
+
+    def plot_trend(self, measures: str | Sequence[str] = "gini", *, ax: Any = None) -> Any:
+        """Plot measures over the years: posterior medians with 95% bands.
+
+        Parameters
+        ----------
+        measures : str or sequence of str
+            From gini, theil, mean, median and mode. ``["mean", "mode"]`` is the paper's figure. The methods of
+            the same names give the numbers.
+        """
+        names = [measures] if isinstance(measures, str) else list(measures)
+        for name in names:
+            check_choice("measure", name, plots.MEASURES)
+        return plots.trend({name: summarize(getattr(self, name)()) for name in names}, ax)
+
+    @cached_property
+    def _evidence(self) -> float:
+        return _log_evidence(self.model._years, self._derived_seed(None))
+
+    def _headline(self) -> pd.DataFrame:
+        return (
+            summarize(self._label("Gini", self._gini))
+            .rename(index=lambda year: f"Gini {year}")
+            .rename_axis(None)
+        )
+
+    def plot_check(self, *, ax: Any = None, seed: int | None = None) -> Any:
+        """Plot each observed number's distance from its replicates, in their SDs, by year. See `check`."""
+        replicated = self.posterior_predictive(seed=seed)
+        data, points = self.model._data, []
+        for name, observed in data.dataset().items():
+            owners = (
+                data.with_mean()
+                if name == "mean"
+                else [i for i, at in data.places(str(name)).items() for _ in at]
+            )
+            sample = ("chain", "draw")
+            distance = (observed - replicated[name].mean(sample)) / replicated[name].std(sample)
+            points.append(
+                xr.DataArray(distance.values, {"year": self.posterior["year"].values[owners]}, name=name)
+            )
+        return plots.residuals(points, ax)

@@ -1,0 +1,101 @@
+"""The income distribution behind one grouped table."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ..core.encoding import State
+from ..core.errors import DataError
+from ..core.priors import PriorChoice, saved_priors
+from ..core.storage import Trust
+from ..sampling.run import run_sampler
+from ..sampling.target import Draws, Options, Target
+from . import metropolis
+from .base import IncomeModel
+from .families import Family
+from .fit import GB2Fit
+from .observations import Observations
+from .packing import has_money
+from .tables import Table, restore_table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def check_table(table: object) -> None:
+    """Refuse anything but one of the three forms of table."""
+    if not isinstance(table, Table):
+        raise DataError(
+            f"A table must be an opp.Quantiles, opp.Brackets or opp.Shares; got a {type(table).__name__}. "
+            "opp.GB2 takes one, and opp.GB2Series a dict of them by year."
+        )
+
+
+class GB2(IncomeModel[GB2Fit]):
+    """The generalised beta distribution of the second kind, fitted to a grouped table.
+
+    After Kakamu and Nishino, "Bayesian estimation of beta type distribution parameters based upon grouped data".
+    `fit` also takes ``sampler="metropolis"``, the paper's own.
+
+    Parameters
+    ----------
+    table : Quantiles, Brackets or Shares
+    family : str
+        "gb2" (a, b, p, q), "singh_maddala" (p = 1), "dagum" (q = 1), "beta2" (a = 1), "fisk" (p = q = 1),
+        "generalized_gamma" (a, b, p) or "lognormal" (mu, sigma).
+    priors : None, "paper" or dict of Prior
+        The default is free of units. "paper" is InverseGamma(1, 1) on each parameter, which is not. A dict may
+        name "p", "q", "spread" (the log of P80 / P20) or instead "a", and "location" (the mean of log P20 and
+        log P80) or instead "b".
+    """
+
+    _fit_class = GB2Fit
+
+    def __init__(self, table: Table, *, family: str = "gb2", priors: PriorChoice = None) -> None:
+        check_table(table)
+        self.table = table
+        self._family, self._data = Family(family, has_money(table)), Observations([table])
+        self._packed = self._data.packed[0]
+        self.priors = self._family.priors(priors, self._packed.guess[0])
+        self._packed_priors, self._prior_choice = self._family.packed(self.priors), saved_priors(priors)
+
+    def build(self) -> "pm.Model":
+        """A fresh PyMC model. Its observed variables are `limits`, `counts` or `shares`, and `mean` if known."""
+        import pymc as pm
+
+        from . import graph
+
+        with pm.Model(coords=self._pymc_coords()) as model:
+            sampled = graph.coordinates(self._family, self.priors)
+            graph.observe(self._family, self._data, graph.parameters(self._family, sampled))
+        return model
+
+    @cached_property
+    def _compiled(self) -> Target:
+        density = self._packed.density(self._family, self._packed_priors)
+        start = self._packed.start(self._family)
+        return Target(density, start, self._family.expand, target_accept=0.9)
+
+    def _target(self) -> Target:
+        return self._compiled
+
+    def _own_samplers(self) -> Mapping[str, Callable[[Options], Draws]]:
+        data = self._family.fixed, self._packed_priors, self._packed
+        return {"metropolis": lambda options: metropolis.sample(self._target(), *data, options)}
+
+    def _sample(self, options: Options) -> Draws:
+        return self._judged(run_sampler(self, options), self._target().mode.point[np.newaxis])
+
+    def _facts(self) -> dict[str, object]:
+        groups = len(self.table._labels())
+        return {"family": self.family, "table": f"{groups} {self.table._variable}"} | self.table._facts()
+
+    def _state(self) -> State:
+        return State({"table": self.table._settings(), "family": self.family, "priors": self._prior_choice})
+
+    @classmethod
+    def _from_state(cls, state: State, trust: Trust) -> Self:
+        settings: Mapping[str, Any] = state.settings
+        return cls(restore_table(settings["table"]), family=settings["family"], priors=settings["priors"])
