@@ -149,9 +149,9 @@ class Model(Displayed, ABC, Generic[F]):
         """Run the sampler. A model that checks or corrects its draws does so here."""
         return run_sampler(self, options)
 
-    def _run(self, options: Options) -> F:
+    def _run(self, options: Options, sample: Callable[[Options], Draws] | None = None) -> F:
         began = time.perf_counter()
-        draws = self._sample(options)
+        draws = (sample or self._sample)(options)
         groups = draws.groups(self._dims(), self._coords(), options, time.perf_counter() - began)
         fit = self._fit_class(self, make_idata(groups | {"observed_data": self._observed()}))
         if not fit.diagnostics().ok:

@@ -36,10 +36,13 @@ class Formula:
         try:
             parsed = formulaic.Formula(right.strip() or "1", _ordering="none")
         except (FormulaicError, SyntaxError) as error:
-            reason = str(error).splitlines()[0]
-            raise DataError(
-                f"Cannot read the formula {text!r}: {reason} Put odd names in `backticks`."
-            ) from error
+            reason = str(error).splitlines()[0].split(". ")[0]
+            fix = (
+                "Add random effects through build(offset=...)"
+                if "|" in text
+                else "Put odd names in `backticks`"
+            )
+            raise DataError(f"Cannot read the formula {text!r}: {reason.rstrip('.')}. {fix}.") from error
         if not isinstance(parsed, SimpleFormula):
             raise DataError(
                 f"The formula {text!r} has several parts. Give a scale equation as scale=, and add random effects "

@@ -25,12 +25,13 @@ def unconstrainer(built: Any) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
     """A function from draws {free variable: (S, ...)} to PyMC's unconstrained coordinates (S, d)."""
     import pytensor
     import pytensor.tensor as pt
+    from pytensor.graph.replace import clone_replace
 
     inputs, outputs = [rv.type() for rv in built.free_RVs], []
     for rv, value in zip(built.free_RVs, inputs, strict=True):
         transform = built.rvs_to_transforms[rv]
-        outputs.append(pt.ravel(value if transform is None else transform.forward(value, *rv.owner.inputs)))
-    joined = pytensor.clone_replace(pt.concatenate(outputs), dict(zip(built.free_RVs, inputs, strict=True)))
+        outputs.append((value if transform is None else transform.forward(value, *rv.owner.inputs)).ravel())
+    joined = clone_replace(pt.concatenate(outputs), dict(zip(built.free_RVs, inputs, strict=True)))
     function = pytensor.function(inputs, joined, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def unconstrain(draws: dict[str, np.ndarray]) -> np.ndarray:
