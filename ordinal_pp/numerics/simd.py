@@ -1,0 +1,74 @@
+"""exp, log and polynomials without branches or calls, so that LLVM can vectorise loops over them.
+
+The C library's functions are opaque to the compiler and cost ten times as much in a loop.
+"""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+# "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
+inlined = njit(cache=True, forceinline=True, error_model="numpy", fastmath={"contract"})
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+# For plain sums, which vectorise only if they may be reordered.
+reduction = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+
+_EXP = tuple(1 / math.factorial(k) for k in range(14))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+@intrinsic
+def _bits(typing_context: Any, x: Any) -> Any:
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def _from_bits(typing_context: Any, x: Any) -> Any:
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
+def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial from a tuple, constant term first, written out by Estrin's scheme.
+
+    A loop over the tuple would not vectorise, and Horner's rule would make each step wait for the last.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        power, fused = args[0], ("contract",)
+        terms = [builder.extract_value(args[1], i) for i in range(len(coefficients))]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            joined = [builder.fadd(a, builder.fmul(b, power, flags=fused), flags=fused) for a, b in pairs]
+            terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
+        return terms[0]
+
+    return types.float64(types.float64, coefficients), emit
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x) to a relative error of 1e-15; exactly 0 below -700, and level above 700."""
+    clipped = -700.0 if x < -700.0 else (700.0 if x > 700.0 else x)
+    rounded = clipped * (1 / math.log(2.0)) + _ROUNDER
+    k = rounded - _ROUNDER
+    value = polynomial(clipped - k * _LOG2_HIGH - k * _LOG2_LOW, _EXP) * _from_bits(
+        (_bits(rounded) + 1023) << 52
+    )
+    return 0.0 if x < -700.0 else value
+
+
+@inlined
+def log(x: float) -> float:
+    """log(x) to a relative error of 1e-15 for finite x; -inf for anything that is not positive."""
+    k = (_bits(x) - _SQRT_HALF_BITS) >> 52
+    mantissa = _from_bits(_bits(x) - (k << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    value = s * polynomial(s * s, _ATANH) + k * math.log(2.0)
+    return value if x > 0.0 else -math.inf
