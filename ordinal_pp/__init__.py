@@ -34,7 +34,10 @@ _EXPORTS = {
     "GB2Array": "income.array",
     "GB2Distribution": "income.distribution",
     "GB2Series": "income.series",
+    "CohortModel": "cohort.model",
     "CohortTable": "cohort.table",
+    "select_binomial_models": "cohort.binomial",
+    "select_cohort_model": "cohort.search",
 }
 
 __all__ = [*_EXPORTS, "datasets"]

@@ -8,6 +8,10 @@ from scipy import linalg, sparse
 from .labels import span_label
 
 EFFECTS = ("age", "period", "cohort")
+TREND_NOTE = (
+    "Cohort is period minus age, so no data can say how a linear trend splits among age, period and cohort: "
+    "that split comes from the prior, and from any effect that is left out."
+)
 _TINY = 1e-8
 
 

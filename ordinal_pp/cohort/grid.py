@@ -40,15 +40,17 @@ def _variances(powers: np.ndarray, unit: float) -> np.ndarray:
 
 @njit(cache=True, nogil=True)
 def _screen(p: Problem, x: np.ndarray, unit: float, count: int) -> np.ndarray:
-    """Powers near the best, by MacKay's fixed point: squared steps over the number that the data determine."""
+    """Powers near the best, by MacKay's fixed point: squared steps over the number of them determined."""
     powers = np.full(count, 1.0)
     climb(p, x, _variances(powers, unit), 2)
     for _ in range(30):
         variances = _variances(powers, unit)
-        spread = step_variances(p, climb(p, x, variances, 1)[1])
+        _, factor = climb(p, x, variances, 1)
+        spread = step_variances(p, factor)
         squares, determined, moved = np.full(count, 1e-300), np.zeros(count), 0.0
         for j in range(len(x)):
-            if (g := p.scale[j]) >= 0:
+            g = p.scale[j]
+            if g >= 0:
                 squares[g] += p.inverse_gap[j] * (x[j] - p.follows[j] * x[j - 1]) ** 2
                 determined[g] += 1 - p.inverse_gap[j] * spread[j] / variances[g]
         for g in range(count):

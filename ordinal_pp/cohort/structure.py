@@ -55,6 +55,11 @@ class Structure:
         pairs = list(zip(LETTERS, self.terms, strict=True))
         return "/".join("".join(c for c, t in pairs if i in t.members) or "0" for i in range(self.columns))
 
+    @property
+    def scales(self) -> int:
+        """The number of variances."""
+        return sum(term.scales for term in self.terms)
+
     def loadings(self, effect: int) -> np.ndarray:
         """How each of an effect's independent random walks enters each answer: (walk, answer)."""
         term, r = self.terms[effect], self.columns

@@ -267,3 +267,12 @@ class CohortTable(Displayed):
     def _card(self) -> Card:
         by_period = self.counts.sum("age").to_pandas()
         return Card("CohortTable", self._facts(), by_period, notes=self._notes)
+
+
+def check_table(table: object) -> None:
+    """Refuse anything but a `CohortTable`."""
+    if not isinstance(table, CohortTable):
+        raise DataError(
+            f"Expected a CohortTable; got a {type(table).__name__}. Make one with opp.CohortTable.from_counts, "
+            "from_percentages or from_respondents."
+        )
