@@ -26,6 +26,7 @@ _EXPORTS = {
     "compare_ratios": "median.comparison",
     "compare_trends": "median.comparison",
     "MultivariateOrderedProbit": "ordinal.multivariate",
+    "regret_study": "ordinal.wellbeing",
     "OrderedProbit": "ordinal.single",
     "Brackets": "income.tables",
     "Quantiles": "income.tables",

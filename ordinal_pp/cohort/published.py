@@ -57,37 +57,54 @@ def read_cohort_table(
     """
     sheet = read_sheet(path, published=True, **read_options)
     cells = _cells(sheet, age, period, answers, where or {})
-    labels = list(cells["answer"].unique())
-    base = n if isinstance(n, str) else next((a for a in labels if _BASE.fullmatch(a)), None)
-    answers = list(answers or (a for a in labels if a != base and not is_total(a)))
-    for label in [*answers, *filter(None, [base])]:
-        check_choice("answer", label, labels)
     if (twice := cells.duplicated(["period", "age", "answer"])).any():
         raise DataError(
-            f"{listed(cells[twice].iloc[0, :3])} has more than one figure. Choose one group with where=, such as "
-            '{"sex": "female"}, or one block with rows=.'
+            f"{listed(cells[twice].iloc[0, :3])} has more than one figure. Choose one group with where=, "
+            'such as {"sex": "female"}, or one block with rows=.'
         )
     wide = cells.pivot(index=["period", "age"], columns="answer", values="value")
-    data = wide[answers].reset_index(drop=True)
+    wide = wide[list(cells["answer"].unique())]
+    answers, base = _answers_and_base(wide, answers, n if isinstance(n, str) else None)
+    data = wide[answers].set_axis([f"{year}, age {ages}" for year, ages in wide.index])
     keys = {name: name + "_" * (name in answers) for name in ("age", "period")}
     data[keys["age"]], data[keys["period"]] = (wide.index.get_level_values(name) for name in keys)
     options: dict[str, Any] = {"age_width": age_width, "age_range": age_range, "open_width": open_width}
     options |= {"cohort_width": cohort_width, "answers": answers, **keys}
 
-    sums = wide[answers].sum(axis=1)
-    sums, sizes = sums[sums > 0], n if base is None else wide[base].to_numpy()
-    shares = ((sums - 100).abs() <= len(answers)).all() or ((sums - 1).abs() <= 0.05).all()
-    if n is not None and not shares and base is None:
-        raise DataError(
-            "n= is for percentages, and these answers do not add up to 100. Leave it out for counts."
-        )
-    if shares and sizes is not None:
+    sizes = n if base is None else wide[base].to_numpy()
+    if sizes is not None and _are_shares(wide[answers]):
         return CohortTable.from_percentages(data, n=sizes, **options)
-    if shares and (len(sums) > 3 and (sums != 100).any()):
-        raise DataError(
-            "The answers in every cell add up to a whole, so they are shares. Give the sample sizes as n=."
-        )
+    if n is not None:
+        raise DataError("n= is for percentages, and these answers do not add up to 100. Counts need no n=.")
+    sums = wide[answers].sum(axis=1)
+    if _are_shares(wide[answers]) and len(sums) > 3:
+        if (wide[answers].fillna(0) % 1).any(axis=None) or (sums[sums > 0] != 100).any():
+            raise DataError("The answers in every cell add up to a whole. Give the sample sizes as n=.")
+        warn("The answers in every cell add up to 100. If they are percentages, give the sample sizes as n=.")
     return CohortTable.from_counts(data, **options)
+
+
+def _are_shares(figures: pd.DataFrame) -> bool:
+    sums = figures.sum(axis=1)
+    sums = sums[sums > 0]
+    return bool(((sums - 100).abs() <= figures.shape[1]).all() or ((sums - 1).abs() <= 0.05).all())
+
+
+def _answers_and_base(
+    wide: pd.DataFrame, answers: Sequence[str] | None, base: str | None
+) -> tuple[list[str], str | None]:
+    """Set aside totals and sample sizes. "All" and "N" can be answers too, so the figures must agree."""
+    labels = list(wide.columns)
+    for label in [*(answers or ()), *filter(None, [base])]:
+        check_choice("answer", label, labels)
+    spare = [
+        a for a in labels if a not in (answers or ()) and (a == base or is_total(a) or _BASE.fullmatch(a))
+    ]
+    rest = wide[list(answers or (a for a in labels if a not in spare))]
+    if not _are_shares(rest):
+        spare = [a for a in spare if a == base or not (wide[a] < 0.98 * rest.sum(axis=1)).any()]
+    base = base or next((a for a in spare if _BASE.fullmatch(a)), None)
+    return list(answers or (a for a in labels if a not in spare)), base
 
 
 def _year(label: str) -> int | None:
@@ -120,20 +137,23 @@ def _cells(
     age = age or _column(text, [name for name in rows_only if name != period], _AGE, _age, worded)
     keys = list(dict.fromkeys([*filter(None, [age, period]), *where, *worded]))
     figures = [name for name in text if name not in keys and frame[name].notna().any()]
+    if empty := [name for name in text if name not in keys + figures]:
+        warn(f"Left out {listed(empty)}, which has no figures.")
     if answers and set(answers) <= set(figures):
         figures = [name for name in figures if name in answers or name not in sheet.findings.mixed]
-    for name in set(figures) & sheet.findings.mixed.keys():
+    if name := next((name for name in figures if name in sheet.findings.mixed), None):
         raise DataError(f"Column {name!r} should hold numbers, but has {sheet.findings.mixed[name]}.")
 
-    # A row of totals often leaves its other labels blank, so find those before filling down.
+    # A row of totals often leaves its age blank, and must not inherit the one above.
+    totals, own = text[keys].map(is_total), list(filter(None, [age, period]))
+    keep = (
+        ~(totals.any(axis=1) & (text[own] == "").all(axis=1)) if len(own) > 1 else pd.Series(True, text.index)
+    )
     labels = text[keys].replace("", None).ffill().fillna("")
-    keep = pd.Series(True, text.index)
+    keep &= ~labels[own].map(is_total).any(axis=1)
     for name, value in where.items():
         check_choice(f"value of {name!r}", str(value), labels[name].unique())
         keep &= labels[name] == str(value)
-    for name in keys:
-        if name not in where and not labels[name][keep].map(is_total).all():
-            keep &= ~labels[name].map(is_total)
     labels, values = labels[keep], frame.loc[keep, figures]
     rest = [name for name in keys if name not in (age, period) and labels[name].nunique() > 1]
 
@@ -180,8 +200,8 @@ def _check_one_group(labels: pd.DataFrame, rest: list[str], across: bool) -> Non
     """Besides age and year, the rows may vary in the answer and in nothing else."""
     if not rest and not across:
         raise DataError(
-            "Found only one figure for each age group and year. A cohort table needs one for each answer; for "
-            "rows of respondents use read_table and CohortTable.from_respondents."
+            "Found only one figure for each age group and year. A cohort table needs one for each answer; "
+            "for rows of respondents use read_table and CohortTable.from_respondents."
         )
     if len(rest) > (not across):
         name = rest[0]

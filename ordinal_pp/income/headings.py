@@ -17,7 +17,8 @@ _PERCENTILE = re.compile(
 )
 _MEAN = re.compile(r"\b(?:mean|average)\b|平均")
 _OTHER = re.compile(
-    r"\b(?:median|standard error|s\.?e|margin|moe|cumul\w*|gini|ratio|aggregate|share of income)\b|中央値|累積|誤差"
+    r"\b(?:median|standard error|s\.?e|margin|moe|cumul\w*|gini|ratio|aggregate|share of income)\b"
+    r"|中央値|累積|誤差"
 )
 
 
@@ -38,7 +39,7 @@ def is_statistic(path: Sequence[str]) -> bool:
 
 def is_bracket(label: str) -> bool:
     """Whether a label is a range of incomes."""
-    if re.search(r"%|per ?cent|centile", plain([label])):
+    if re.search(r"%|per ?cent|centile|\de[+-]\d", plain([label])):
         return False
     try:
         lower, upper = parse_band(label)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import DataError, check_choice, listed, warn
+from ..inputs.bands import parse_band
 from ..inputs.reading.layout import is_total
 from ..inputs.reading.table import FilePath, Sheet, read_sheet
 from .headings import is_bracket, is_mean, is_statistic, limit_prob, plain
@@ -20,6 +21,8 @@ _SCALED = re.compile(r"\b(?:thousands?|millions?|000s?)\b|千世帯|万世帯|�
 _SCALED_NOTE = re.compile(
     r"(?:numbers?|figures|households|families|persons|people) in (?:thousands|millions)"
 )
+_NO_INCOME = re.compile(r"loss|negative|(?:no|zero|nil|without) income|^(?:none|nil|zero|\W?0)$|なし")
+_UNKNOWN = re.compile(r"not (?:stated|reported|applicable|known)|unknown|refus|missing|t know|no answer|不詳")
 _ENDS = (re.compile(r"\b(?:lower|min|from)\b|下限"), re.compile(r"\b(?:upper|max|to)\b|上限"))
 
 
@@ -97,14 +100,12 @@ def _find(sheet: Sheet, probs: Mapping[str, float] | None) -> tuple[list[_Figure
     for name in text:
         labels = [(*sheet.paths[name], label) for label in text[name]]
         distinct = list(dict.fromkeys(labels))[:1000]
-        if sum(_prob(label, probs) is not None for label in distinct) >= max(2, len(distinct) / 2):
-            # Bare fractions are probabilities only under a heading that says so.
-            if (
-                probs
-                or text[name].str.contains(r"[^\d.,]").any()
-                or re.search("prob|tile|^p$", plain([name]))
-            ):
-                return list(_down(sheet, [name], labels, [])), False
+        # Bare fractions are probabilities only under a heading that says so.
+        meant = (
+            probs or text[name].str.contains(r"[^\d.,]").any() or re.search("prob|tile|^p$", plain([name]))
+        )
+        if meant and sum(_prob(label, probs) is not None for label in distinct) >= max(2, len(distinct) / 2):
+            return list(_down(sheet, [name], labels, [])), False
     for label in probs or ():
         check_choice("label in probs=", label, [*paths, *text.iloc[:, 0]])
 
@@ -175,7 +176,12 @@ def _across(sheet: Sheet, columns: list[str]) -> Iterator[_Figures]:
     # Brackets repeated under headings such as "Men" and "Women" make one distribution for each.
     repeated = len({label[-1] for label in labels}) < len(labels)
     blocks = pd.Series([" / ".join(label[:-1]) if repeated else "" for label in labels])
-    for row, key in enumerate(keys.to_numpy().tolist()):
+    for row, key in enumerate(keys.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy().tolist()):
+        # Counts add up to a distribution of everyone; limits add up to nothing.
+        sums = any(map(is_total, key)) and np.allclose(2 * values[row], np.nansum(values, axis=0))
+        if sums and len(values) > 2 and not is_bracket(labels[0][-1]):
+            warn(f"Left out {key[-1]!r}, which is the sum of the other rows' limits.")
+            continue
         for block, inside in blocks.groupby(blocks, sort=False).indices.items():
             name = " / ".join(filter(None, [*key, str(block)])) or "table"
             part = [labels[i] for i in inside]
@@ -210,8 +216,10 @@ def _down(
             if len(beside) == 1:
                 # The overall mean is in the row of totals, or is the same in every row.
                 means = np.unique(figures[beside[0]][totals if len(totals) else rows])
-                mean = means[0] if len(means) == 1 else np.nan
-            shown = path[:-1] if len(path) > 1 and plain(path[-1:]) in ("number", "count") else path
+                # A spreadsheet's row of sums adds up the brackets' means too.
+                added = np.nansum(figures[beside[0]][np.setdiff1d(rows, totals)])
+                mean = means[0] if len(means) == 1 and not np.isclose(means[0], added) else np.nan
+            shown = path[:-1] if len(path) > 1 and plain(path[-1:]) in ("number", "count") else (name,)
             parts = [
                 *(key if isinstance(key, tuple) else [key]),
                 *(shown if len(columns) > 1 or key == () else ()),
@@ -230,16 +238,23 @@ def _brackets(figures: _Figures, n: int | None, notes: Sequence[str]) -> Bracket
     rows = [(label[-1], value) for label, value in zip(figures.labels, figures.values, strict=True)]
     totals = [value for label, value in rows if is_total(label) and not is_bracket(label)]
     rows = [row for row in rows if is_bracket(row[0]) or not (is_total(row[0]) or is_statistic(row[:1]))]
-    # A label with digits is meant for a bracket, and Brackets will say what is wrong with it.
-    if unplaced := [row for row in rows if not re.search(r"\d", row[0])]:
-        warn(f"Left out {listed(label for label, _ in unplaced)}, which is no range of incomes.")
-    labels, counts = zip(*(row for row in rows if re.search(r"\d", row[0])), strict=True)
+    other = [row for row in rows if not is_bracket(row[0])]
+    if unknown := [row for row in other if _UNKNOWN.search(row[0].lower())]:
+        warn(f"Left out {listed(label for label, _ in unknown)}, whose incomes are not known.")
+    if none := [row for row in other if _NO_INCOME.search(row[0].lower())]:
+        warn(f"Merged {listed(label for label, _ in none)} into the lowest bracket: the GB2 is positive.")
+    # Brackets refuses any other label that is no range, by name.
+    kept = [row for row in rows if row not in unknown + none]
+    labels, counts = [row[0] for row in kept], np.array([row[1] for row in kept])
+    counts[:1] += np.nansum([value for _, value in none])
+    if none and parse_band(labels[0])[0] <= 1:
+        labels[0] = f"under {parse_band(labels[0])[1]:.15g}"
     if blank := [label for label, count in zip(labels, counts, strict=True) if count != count]:
         raise DataError(f"There is no count for {listed(blank, 4)}. Write 0 where a bracket is empty.")
     added = np.nansum([value for _, value in rows])
     if len(totals) == 1 and abs(added - totals[0]) > 0.02 * totals[0] and abs(added - 100) > 2:
         warn(f"In {figures.name!r} the brackets add up to {added:,g}, but the total says {totals[0]:,g}.")
-    return Brackets(list(labels), counts, n=n, mean=_mean(figures))
+    return Brackets(labels, counts, n=n, mean=_mean(figures))
 
 
 def _quantiles(figures: _Figures, n: int | None, probs: Mapping[str, float] | None) -> Quantiles:

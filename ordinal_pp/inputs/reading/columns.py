@@ -78,8 +78,8 @@ def convert_columns(
             found.footnoted[name] = text[marked][0]
         if look_like_day_numbers(name, values):
             found.dates.append(
-                f"Column {name!r} looks like a spreadsheet's day numbers, and was kept as numbers. For dates, "
-                "use pd.to_datetime(column, unit='D', origin='1899-12-30')."
+                f"Column {name!r} looks like a spreadsheet's day numbers, and was kept as numbers. For "
+                "dates, use pd.to_datetime(column, unit='D', origin='1899-12-30')."
             )
         columns[name] = whole_if_possible(values)[where]
     return pd.DataFrame({name: pd.Series(column).array for name, column in columns.items()}), found
@@ -136,7 +136,7 @@ def _from_text(name: str, text: pd.Series, found: Findings) -> pd.Series:
     readings = read_dates(text)
     if len(readings) > 1:
         found.dates.append(
-            f"The dates in column {name!r}, such as {text.dropna().iloc[0]!r}, could start with the day or the "
-            "month, so they were kept as text. Convert them with pd.to_datetime and its dayfirst=."
+            f"The dates in column {name!r}, such as {text.dropna().iloc[0]!r}, could start with the day or "
+            "the month, so they were kept as text. Convert them with pd.to_datetime and its dayfirst=."
         )
     return readings[0] if len(readings) == 1 else text
