@@ -5,68 +5,69 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import betaln, digamma
 
 from ..numerics.incomplete_beta import MAX_TERMS, advance, begin
 
 
-def _log_density(t: Any, p: Any, q: Any) -> Any:
-    return p * jax.nn.log_sigmoid(t) + q * jax.nn.log_sigmoid(-t) - betaln(p, q)
+def _constants(p: Any, q: Any) -> Any:
+    """-log B(p, q) and its derivatives."""
+    both, first, second = digamma(jnp.stack([p + q, p, q]))
+    # Without the barrier XLA copies these long formulas into each of their users, and compiles for much longer.
+    return jax.lax.optimization_barrier((-betaln(p, q), both - first, both - second))
 
 
-def _tails(t: Any, p: Any, q: Any) -> tuple[Any, Any]:
+def _finite_tails(t: Any, p: Any, q: Any, constants: Any) -> tuple[Any, Any]:
     """As `log_incomplete_beta`, with the side chosen by `where`."""
-    finite, t, end = ~jnp.isinf(t), jnp.where(jnp.isinf(t), 0.0, t), jnp.sign(t)
+    log_x, log_y = jax.nn.log_sigmoid(t), jax.nn.log_sigmoid(-t)
     below = t < jnp.log1p(p) - jnp.log1p(q)
-    s, near, far = jnp.where(below, t, -t), jnp.where(below, p, q), jnp.where(below, q, p)
-    x, y = jax.nn.sigmoid(s), jax.nn.sigmoid(-s)
+    forward, backward = jnp.stack([jnp.exp(log_x), jnp.exp(log_y), p, q]), np.array([1, 0, 3, 2])
+    side = jnp.where(below, forward, forward[backward])
 
     def step(carry: Any) -> Any:
         n, state, moving = carry
-        new, still = advance(state, n, x, y, near, far, True)
-        return n + 1, jax.tree.map(lambda a, b: jnp.where(moving, a, b), new, state), moving & still
+        new, still = advance(state, n, *side, True)
+        return n + 1, jnp.where(moving, jnp.stack(new), state), moving & still
 
-    first = (1.0, begin(x, y, near, far), jnp.ones(t.shape, bool))
+    first = (1.0, jnp.stack(begin(*side)), jnp.ones(t.shape, bool))
     _, state, moving = jax.lax.while_loop(lambda c: c[2].any() & (c[0] < MAX_TERMS), step, first)
-    log_density = _log_density(t, p, q)
-    value = jnp.where(moving, jnp.nan, log_density - jnp.log(state[0]))
-    by_p = (
-        jax.nn.log_sigmoid(t) + digamma(p + q) - digamma(p) - jnp.where(below, state[1], state[2]) / state[0]
-    )
-    by_q = (
-        jax.nn.log_sigmoid(-t) + digamma(p + q) - digamma(q) - jnp.where(below, state[2], state[1]) / state[0]
-    )
+    value = jnp.where(moving, jnp.nan, p * log_x + q * log_y + constants[0] - jnp.log(state[0]))
+    by_p = log_x + constants[1] - jnp.where(below, state[1], state[2]) / state[0]
+    by_q = log_y + constants[2] - jnp.where(below, state[2], state[1]) / state[0]
     slopes = jnp.stack([jnp.where(below, state[0], -state[0]), by_p, by_q])
     rest = jnp.where(value > -0.7, jnp.log(-jnp.expm1(value)), jnp.log1p(-jnp.exp(value)))
     values, slopes = jnp.stack([value, rest]), jnp.stack([slopes, -jnp.exp(value - rest) * slopes])
-    ends = jnp.log(jnp.stack([1 + end, 1 - end]) / 2)
-    values, slopes = jnp.where(below, values, values[::-1]), jnp.where(below, slopes, slopes[::-1])
-    return jnp.where(finite, values, ends), jnp.where(finite, slopes, 0.0)
+    return jnp.where(below, values, values[::-1]), jnp.where(below, slopes, slopes[::-1])
+
+
+def _tails(t: Any, p: Any, q: Any) -> tuple[Any, Any]:
+    infinite = jnp.isinf(t)
+    values, slopes = _finite_tails(jnp.where(infinite, 0.0, t), p, q, _constants(p, q))
+    ends = jnp.where(jnp.stack([t > 0, t < 0]), 0.0, -jnp.inf)
+    return jnp.where(infinite, ends, values), jnp.where(infinite, 0.0, slopes)
 
 
 def _quantile(u: Any, p: Any, q: Any) -> tuple[Any, Any]:
     """Newton's method on the log of the nearer tail, which is concave."""
-    low, width = u < 0.5, jnp.sqrt(1 / p + 1 / q)
+    low, width, constants = u < 0.5, jnp.sqrt(1 / p + 1 / q), _constants(p, q)
     goal = jnp.where(low, jnp.log(u), jnp.log1p(-u))
 
     def step(carry: Any) -> Any:
         n, t, _, _ = carry
-        values, slopes = (jnp.where(low, *both) for both in _tails(t, p, q))
+        values, slopes = (jnp.where(low, *both) for both in _finite_tails(t, p, q, constants))
         move = (goal - values) / slopes[0]
-        return (
-            n + 1,
-            t + jnp.clip(move, -3 * width, jnp.minimum(3 * width, 3 + jnp.log1p(n) / q)),
-            move,
-            slopes,
-        )
+        # A gamma's upper tail is a cliff, and Newton's method climbs back from far down it one unit a step.
+        return n + 1, t + jnp.minimum(move, 3 + 3 * width / jnp.sqrt(q + 1)), move, slopes
 
     def going(carry: Any) -> Any:
         return (jnp.abs(carry[2]) > 1e-7 * jnp.minimum(width, 1)).any() & (carry[0] < 300)
 
-    start = jnp.log(p / q) + jax.scipy.special.ndtri(u) * jnp.minimum(width, 2)
+    start = jnp.log(p / q) + (2 * u - 1) * 1.4 * jnp.minimum(width, 2)
     _, t, move, slopes = jax.lax.while_loop(going, step, (0.0, start, width, jnp.zeros((3, *u.shape))))
     by_u = jnp.where(low, 1 / u, -1 / (1 - u))
     t = jnp.where(jnp.abs(move) < 1e-6, t, jnp.nan)
+    t = jnp.where(u == 0, -jnp.inf, jnp.where(u == 1, jnp.inf, t))
     return t[None], (jnp.stack([by_u, -slopes[1], -slopes[2]]) / slopes[0])[None]
 
 
@@ -82,4 +83,4 @@ def _with_slopes(function: Callable) -> Callable:
     return wrapped
 
 
-FORMS = {"tails": _with_slopes(_tails), "quantile": _with_slopes(_quantile)}
+FORMS = {"tails": _with_slopes(jax.jit(_tails)), "quantile": _with_slopes(jax.jit(_quantile))}

@@ -14,6 +14,7 @@ from ..sampling.run import run_sampler
 from ..sampling.target import Draws, Options, Target
 from . import metropolis
 from .base import IncomeModel
+from .bend import bend, straight_log_posterior, straighten
 from .families import Family
 from .fit import GB2Fit
 from .observations import Observations
@@ -73,20 +74,32 @@ class GB2(IncomeModel[GB2Fit]):
         return model
 
     @cached_property
-    def _compiled(self) -> Target:
+    def _plain(self) -> Target:
+        """In the coordinates of `posterior.py`."""
         density = self._packed.density(self._family, self._packed_priors)
-        start = self._packed.start(self._family)
-        return Target(density, start, self._family.expand, target_accept=0.9)
+        return Target(density, self._packed.start(self._family), self._family.expand, target_accept=0.9)
+
+    @cached_property
+    def _straight(self) -> Target:
+        """In the coordinates of `bend.py`."""
+        density = self._packed.density(self._family, self._packed_priors, straight_log_posterior)
+        start, expand = straighten(self._plain.start), self._family.expand
+        return Target(density, start, lambda points: expand(bend(points)), target_accept=0.9)
 
     def _target(self) -> Target:
-        return self._compiled
+        return self._straight if self.family == "gb2" else self._plain
+
+    def _best(self) -> np.ndarray:
+        """A point at the heart of the posterior, in the plain coordinates."""
+        point = self._target().mode.point
+        return bend(point) if self.family == "gb2" else point
 
     def _own_samplers(self) -> Mapping[str, Callable[[Options], Draws]]:
         data = self._family.fixed, self._packed_priors, self._packed
-        return {"metropolis": lambda options: metropolis.sample(self._target(), *data, options)}
+        return {"metropolis": lambda options: metropolis.sample(self._plain, *data, options)}
 
     def _sample(self, options: Options) -> Draws:
-        return self._judged(run_sampler(self, options), self._target().mode.point[np.newaxis])
+        return self._judged(run_sampler(self, options), self._best()[np.newaxis])
 
     def _facts(self) -> dict[str, object]:
         groups = len(self.table._labels())

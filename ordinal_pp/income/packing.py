@@ -5,13 +5,13 @@ GB2 fit, as in two-step GMM. They belong to the table, not to a family, so all f
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, ndtri
 
-from ..sampling.mode import find_mode
+from ..sampling.mode import Density, find_mode
 from . import likelihood as lik
 from .array import GB2Array, elementwise
 from .families import Family
@@ -20,6 +20,7 @@ from .standard import log_densities_of
 from .tables import Brackets, Quantiles, Shares, Table
 
 _NORMAL_WIDTH = 2 * ndtri(ANCHORS[1])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ class Packed:
     def cuts(self) -> np.ndarray:
         return self.rows[lik.CUTS, :-1]
 
-    def density(self, family: Family, priors: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    def density(self, family: Family, priors: np.ndarray, kernel: Any = log_posterior) -> Density:
         """The log posterior and its gradient, under packed priors."""
         fixed, head, rows, whitener = family.fixed, self.head, self.rows, self.whitener
-        return lambda theta: log_posterior(theta, fixed, priors, head, rows, whitener)
+        return lambda theta: kernel(theta, fixed, priors, head, rows, whitener)
 
     def start(self, family: Family) -> np.ndarray:
         """A point whose tail is thin enough to have a mean."""
@@ -114,9 +115,6 @@ def _households(pilot: GB2Array, n: float, cuts: np.ndarray) -> tuple[np.ndarray
     weights = np.exp(logs - logs.max(1, keepdims=True)) * _WEIGHTS
     shares = weights.sum(1) * np.exp(logs.max(1)) * np.diff(ends) / 2
     return np.exp(pilot._log_b + t / pilot.a), weights / weights.sum(1, keepdims=True), shares
-
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 def with_variances(packed: Packed, pilot: GB2Array) -> Packed:

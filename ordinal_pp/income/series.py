@@ -7,7 +7,6 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..core.encoding import State
 from ..core.errors import DataError, check_choice, listed
@@ -125,11 +124,10 @@ class GB2Series(IncomeModel[GB2SeriesFit]):
     def _posterior(self) -> tuple[Joint, Mode, dict[str, float]]:
         joint = Joint.of(self._family.fixed, [year._packed_priors for year in self._years], self._data.packed)
         with one_blas_thread():
-            modes = [year._target().mode for year in self._years]
-            start = np.concatenate([mode.point for mode in modes])
+            start = np.concatenate([year._best() for year in self._years])
             if self.smooth:
                 return smoothed(joint, start, self._gaps, self._family.coordinates, self._given)
-        return joint, Mode(start, block_diag(*(mode.scale for mode in modes))), {}
+            return joint, joint.mode(start), {}
 
     def _expand(self, thetas: np.ndarray) -> dict[str, np.ndarray]:
         thetas = thetas.reshape(len(thetas), len(self._years), -1)
@@ -166,9 +164,10 @@ class GB2Series(IncomeModel[GB2SeriesFit]):
         return Draws(variables, stats, attrs)
 
     def _sample(self, options: Options) -> Draws:
-        return self._judged(
-            run_sampler(self, options), self._posterior[1].point.reshape(len(self._years), -1)
-        )
+        draws = run_sampler(self, options)
+        if self.smooth:
+            return self._judged(draws, self._posterior[1].point.reshape(len(self._years), -1))
+        return self._judged(draws, np.array([year._best() for year in self._years]))
 
     def _axes(self) -> tuple[str, ...]:
         return ("year",)
