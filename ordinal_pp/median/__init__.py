@@ -1,0 +1,1 @@
+"""Median and quantile regression for ordered answers, with no assumption on the errors' distribution."""

@@ -1,0 +1,199 @@
+"""Median regression for an ordered answer, by least absolute deviations."""
+
+import secrets
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.display import Card, Displayed
+from ..core.encoding import State
+from ..core.errors import DataError, DataWarning, FitWarning, listed, warn
+from ..core.progress import progress_bar
+from ..core.storage import Trust
+from ..inputs.answers import read_answers
+from ..inputs.formula import Formula
+from ..inputs.survey import Survey
+from ..inputs.weights import Column
+from ..ordinal.ranking import check_quantile, cut_names, find_unit
+from ..sampling.target import check_count
+from .anneal import compile_walk
+from .fit import MedianFit
+from .loss import Box, Problem
+from .solve import solve
+from .stated_bounds import Bounds, paper_bounds, read_bounds
+
+# Past this many binaries HiGHS has next to no chance of a proof, and would only use up the time limit.
+_MOST_BINARIES = 400
+
+
+class MedianRegression(Displayed):
+    """The median, or another quantile, of a latent variable behind an ordered answer.
+
+    It assumes only that this quantile is linear in the covariates: the errors may be skewed, and spread
+    differently from person to person. This is Lee's estimator, equation 7 of Chen, Oparina, Powdthavee and
+    Srisuma, "Robust Ranking of Happiness Outcomes: A Median Regression Perspective". It is not Bayesian.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"happy ~ income + age + C(year)"``. The cutoffs take the place of an intercept.
+    data : DataFrame
+    unit : str
+        The term whose coefficient is +1 or -1; everything else is in its units. It should take many values
+        and have a clear effect.
+    quantile : float
+    levels : list, optional
+        The answers from lowest to highest, unless they are numbers or an ordered Categorical.
+    weights, clusters, strata : str or array, optional
+        Weights enter the loss as given. Clusters and strata only shape the bootstrap.
+    weight_kind : {"survey", "frequency"}
+    bounds : None, "paper", dict or DataFrame
+        None is a wide box around a first fit at this quantile, which grows if the estimate nears its edge.
+        "paper" is the authors' box: the heteroskedastic probit's ratios, plus or minus 5 standard errors.
+        ``{"age": (-1, 1), "cut1": (None, 0)}`` sets some bounds and leaves the rest to the default, as
+        does a table like ``fit.bounds``.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        unit: str,
+        quantile: float = 0.5,
+        levels: Sequence[Any] | None = None,
+        weights: Column = None,
+        weight_kind: str = "survey",
+        clusters: Column = None,
+        strata: Column = None,
+        bounds: Bounds = None,
+    ) -> None:
+        parsed = Formula.parse(formula)
+        survey = Survey(
+            [parsed], data, weights=weights, weight_kind=weight_kind, clusters=clusters, strata=strata
+        )
+        self._set_up(parsed, survey, unit, quantile, levels, bounds)
+
+    def _set_up(
+        self,
+        formula: Formula,
+        survey: Survey,
+        unit: str,
+        quantile: float,
+        levels: Sequence[Any] | None,
+        bounds: Bounds,
+    ) -> None:
+        self.formula, self.quantile = formula.text, check_quantile(quantile)
+        self._survey, self._design = survey, survey.design(formula)
+        self._answers = read_answers(survey.data[formula.outcome], levels)
+        self.levels, terms = self._answers.levels, self._design.terms
+        self.unit = find_unit(unit, self._design)
+        # Arrays keep the unit first; what users see is in the formula's order.
+        self._columns = np.argsort([term != self.unit for term in terms], kind="stable")
+        self._x = self._design.matrix[:, self._columns]
+        self._names = [*(terms[k] for k in self._columns), *cut_names(len(self.levels) - 1, terms)]
+        self._stated = read_bounds(bounds, self._names, len(terms))
+        self._paper = isinstance(bounds, str)
+        if empty := [level for level, n in zip(self.levels, self._answers.counts(), strict=True) if not n]:
+            warn(f"Nobody chose {listed(empty)} in {formula.outcome!r}, so no row will be predicted there.")
+        if (distinct := len(np.unique(self._x[:, 0]))) < min(5, len(self._x) // 4):
+            warn(
+                f"The unit {self.unit!r} takes only {distinct} values, so the data place each coefficient "
+                "only within a range. Choose a unit with many values, such as income."
+            )
+
+    def fit(
+        self,
+        *,
+        time_limit: float | None = 60.0,
+        seed: int | None = None,
+        rounds: int = 8,
+        prove: bool | None = None,
+        progress: bool = True,
+    ) -> MedianFit:
+        """Search for the least loss, then polish and prove with the paper's mixed integer program.
+
+        Parameters
+        ----------
+        time_limit : float or None
+            Seconds. When they run out, the best point so far comes back. The clock starts once the
+            search's kernel is loaded, in a second or so, and the probit for ``bounds="paper"`` is fitted.
+        seed : int, optional
+            The same seed gives the same fit, unless the time limit cuts in (``fit.timed_out``).
+        rounds : int
+            Rounds of search. More can only lower the loss.
+        prove : bool, optional
+            Whether to run the program, which goes on until it has a proof or the time is up. By default it
+            runs if it has up to 400 binaries: one for each distinct row and cutoff.
+        progress : bool
+            Whether to show a progress bar.
+        """
+        if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+            raise DataError(f"time_limit must be a positive number of seconds, or None; got {time_limit!r}.")
+        seed = secrets.randbits(31) if seed is None else seed
+        check_count("seed", seed, 0)
+        check_count("rounds", rounds, 1)
+        given, limit = self._given, np.inf if time_limit is None else time_limit
+        compile_walk()
+        began = time.monotonic()
+        weights, n_levels = self._survey.weights, len(self.levels)
+        problem = Problem.merge(self._x, self._answers.codes, weights, n_levels, self.quantile)
+        prove = bool(np.count_nonzero(problem.pull) <= _MOST_BINARIES if prove is None else prove)
+        # The proof has no known length, so its bar counts seconds; the search's counts rounds.
+        total = (None if np.isinf(limit) else limit) if prove else rounds
+        with progress_bar("Searching, then proving" if prove else "Searching", total, progress) as advance:
+            shown = began
+
+            def tick() -> None:
+                nonlocal shown
+                before, shown = shown, time.monotonic()
+                advance(shown - before if prove else 1)
+
+            rng = np.random.default_rng(seed)
+            found = solve(problem, given, rng, rounds=rounds, prove=prove, deadline=began + limit, tick=tick)
+            advance(total or 0)
+        fit = MedianFit._of(self, found, seed=int(seed), tried_proof=prove)
+        if fit.problems:
+            warn(" ".join(fit.problems), FitWarning)
+        return fit
+
+    @cached_property
+    def _given(self) -> Box:
+        """The bounds that do not grow; infinite where the default applies."""
+        return paper_bounds(self) if self._paper else self._stated
+
+    def _facts(self) -> dict[str, object]:
+        facts: dict[str, object] = {"formula": self.formula, "levels": " < ".join(map(str, self.levels))}
+        facts |= {"quantile": f"{self.quantile:g}", "unit": self.unit, "rows": self._survey.rows()}
+        return facts | ({"weights": self._survey.weight_kind} if self._survey.weight_kind else {})
+
+    def _card(self) -> Card:
+        return Card("MedianRegression", self._facts())
+
+    def _state(self) -> State:
+        stated = {
+            name: [float(end) if np.isfinite(end) else None for end in ends]
+            for name, *ends in zip(self._names, *self._stated, strict=True)
+            if np.isfinite(ends).any()
+        }
+        settings = {"formula": self.formula, "unit": self.unit, "quantile": self.quantile}
+        return self._survey.state(
+            settings | {"levels": self.levels, "bounds": "paper" if self._paper else stated}
+        )
+
+    @classmethod
+    def _restore(cls, state: State, groups: Mapping[str, xr.Dataset], trust: Trust) -> MedianFit:
+        model, formula = cls.__new__(cls), Formula.parse(state.settings["formula"])
+        options = (state.settings[name] for name in ("unit", "quantile", "levels", "bounds"))
+        with warnings.catch_warnings():
+            # The doubts about the data were raised when the model was first made.
+            warnings.simplefilter("ignore", DataWarning)
+            model._set_up(formula, Survey.from_state([formula], state, trust), *options)
+        return MedianFit(model, groups["estimate"], groups.get("bootstrap"))
