@@ -19,6 +19,8 @@ from .blocks import blocked, distinct_rows
 from .equation import Equation
 from .sandwich import needs_sandwich, sampling_units, stretch
 
+# Chains start in the bulk and already whitened, so tuning has little more than a step size to find.
+TUNE = 200
 # A prior on the left makes those on the right redundant.
 _REPLACES = {"beta": ["std_beta"], "scale_beta": ["std_scale_beta"], "precision": ["sigma", "corr"]}
 

@@ -20,9 +20,11 @@ SPREAD = {"probit": 0.6, "logit": 1.0}
 
 @dataclass(frozen=True)
 class Whitening:
-    """``(matrix - mean) @ to_slopes`` is uncorrelated, and slopes in the user's units are ``to_slopes @ z``.
+    """Coordinates z for slopes, which are ``to_slopes @ z`` in the user's units.
 
-    A unit of z is one SD of an amount, or the whole step of a two-valued column.
+    A unit of z is one SD of an amount, or the whole step of a two-valued column. Independent z have the inverse
+    of the columns' correlation matrix as their covariance, as in Zellner's g-prior, so a prior on z does not
+    fight the large, opposed slopes that a year and its square need.
     """
 
     mean: np.ndarray

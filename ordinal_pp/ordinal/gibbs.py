@@ -38,12 +38,12 @@ def _basis(equation: Equation, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """Orthonormal columns in which beta's prior is diagonal; that prior; and the matrix back to beta."""
     assert equation.beta_prior is not None
     columns = np.column_stack([np.ones(len(rows)), equation.whitening.apply(equation.design.matrix)[rows]])
-    norms = np.linalg.norm(columns, axis=0)
-    to_beta = np.hstack([np.eye(len(norms), 1), equation.to_beta]) / norms
-    mean, sd = equation.beta_prior.packed(len(norms))[:, 1:3].T
+    orthonormal, triangle = np.linalg.qr(columns)
+    to_beta = np.hstack([np.eye(len(triangle), 1), equation.to_beta]) @ np.linalg.inv(triangle)
+    mean, sd = equation.beta_prior.packed(len(triangle))[:, 1:3].T
     _, singular, rotation = np.linalg.svd(to_beta / sd[:, None])
     to_beta = to_beta @ rotation.T
-    return columns / norms @ rotation.T, np.array([singular**2, to_beta.T @ (mean / sd**2)]), to_beta
+    return orthonormal @ rotation.T, np.array([singular**2, to_beta.T @ (mean / sd**2)]), to_beta
 
 
 def sample(model: Any, options: Options) -> Draws:

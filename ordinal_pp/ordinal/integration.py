@@ -80,7 +80,7 @@ class Check:
 
     def __str__(self) -> str:
         return (
-            f"The latents are integrated out on {self.points} points a row. Against {self.reference_points}, "
+            f"The latents are integrated out on a lattice of {self.points} a row. Against {self.reference_points}, "
             f"importance weights move no mean by more than {self.shift:.2f} SD (SD of the log weights "
             f"{self.error:.2f}, Pareto k {self.pareto_k:.2f})."
         )
@@ -124,12 +124,12 @@ class Integration:
 
     def corrected(self, points: int) -> Density:
         """The density on a coarse lattice, with its error's quadratic part added back."""
-        return self._anchored(points, self._bend(min(8 * points, MAX_POINTS)) - self._bend(points))
+        return self._anchored(points, self._bend(min(max(8 * points, 16), MAX_POINTS)) - self._bend(points))
 
     def check(self, sampled: Density, points: int, theta: np.ndarray) -> Check:
-        """Compare a density, over draws (S, d) from it, with one on 16 times the points."""
+        """Compare a density, over draws (S, d) from it, with one on 16 times the points or more."""
         theta = theta[np.linspace(0, len(theta) - 1, min(len(theta), _CHECKED_DRAWS)).astype(int)]
-        finer = min(16 * points, _FINEST)
+        finer = min(max(16 * points, 32), _FINEST)
         reference = self._anchored(finer, np.zeros_like(self._whiten))
         log_weights = np.array([reference(one)[0] - sampled(one)[0] for one in theta])
         if not np.isfinite(log_weights).all():
@@ -141,7 +141,7 @@ class Integration:
     def choose(self) -> int:
         """The fewest points whose error is small over a normal approximation of the posterior."""
         z = np.random.default_rng(0).standard_normal((_TRIAL_DRAWS, len(self._whiten)))
-        trial, points = self.mode.point + z @ self.mode.scale.T, 2
+        trial, points = self.mode.point + z @ self.mode.scale.T, 1
         while points < MAX_POINTS:
             error = self.check(self.corrected(points), points, trial).error
             if error <= _PLANNED_ERROR:

@@ -94,7 +94,7 @@ class MultivariateOrderedProbit(JointPosterior[MultivariateOrderedProbitFit]):
     ) -> None:
         check_choice("covariance", covariance, ("lkj", "wishart"))
         check_choice("likelihood", likelihood, ("auto", "marginal", "latent"))
-        check_choice("number of points", points, (None, *(2**k for k in range(1, MAX_POINTS.bit_length()))))
+        check_choice("number of points", points, (None, *(2**k for k in range(MAX_POINTS.bit_length()))))
         if isinstance(formulas, str) or not 2 <= len(formulas) <= MAX_OUTCOMES:
             raise DataError(
                 f"Give a list of 2 to {MAX_OUTCOMES} formulas (the limit). For one outcome use OrderedProbit."

@@ -14,7 +14,7 @@ from ..numerics.normal import FAR
 from ..sampling.mode import Density
 from ..sampling.run import SAMPLERS, one_blas_thread, run_sampler
 from ..sampling.target import Draws, Options, Target
-from .base import OrdinalModel
+from .base import TUNE, OrdinalModel
 from .blocks import blocked, unblocked
 from .equation import SPREAD, Equation, pack_priors
 from .ghk import log_boxes
@@ -84,7 +84,7 @@ class JointPosterior(OrdinalModel[F]):
 
     def _target_of(self, density: Density) -> Target:
         mode = self._integration.mode
-        return Target(density, mode.point, self._expand, known_mode=mode)
+        return Target(density, mode.point, self._expand, tune=TUNE, known_mode=mode)
 
     def _compiled(self) -> Target:
         return self._target_of(self._density(self._plain_points))

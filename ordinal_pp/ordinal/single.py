@@ -18,7 +18,7 @@ from ..inputs.weights import Column
 from ..numerics.normal import log_interval
 from ..sampling.mode import Density
 from ..sampling.target import Target
-from .base import OrdinalModel, settle_priors
+from .base import TUNE, OrdinalModel, settle_priors
 from .equation import SPREAD, Equation, Whitening, pack_priors
 from .single_fit import OrderedProbitFit
 from .single_kernel import log_posterior
@@ -165,7 +165,7 @@ class OrderedProbit(OrdinalModel[OrderedProbitFit]):
 
     @cached_property
     def _found_target(self) -> Target:
-        return Target(self._density(), self._start(), self._expand)
+        return Target(self._density(), self._start(), self._expand, tune=TUNE)
 
     def _target(self) -> Target:
         return self._found_target
