@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from .centring import components, raw_scale
 from .design import EFFECTS
 from .replicate import draw_counts
 
@@ -60,7 +61,7 @@ def _observe(y: np.ndarray, shares: Any, overdispersion: Any) -> None:
         pm.DirichletMultinomial("counts", whole.sum(1), shares / overdispersion**2, observed=whole, **options)
 
 
-def _effect(model: "CohortModel", e: int) -> Any:
+def _effect(model: "CohortModel", e: int, basis: np.ndarray, information: np.ndarray) -> Any:
     """One effect as (level, column): random walks, centred, and spread over the answers."""
     name, structure, dims = EFFECTS[e], model._structure, model._dims()
     effect = pt.zeros((model.table._design.sizes[e], structure.columns))
@@ -71,8 +72,10 @@ def _effect(model: "CohortModel", e: int) -> Any:
             )
         else:
             sigma = np.sqrt(structure.split(model._variances)[e])
-        steps = pm.Normal(f"{name}_steps", 0, 1, dims=dims[f"{name}_steps"])
-        effect = pt.dot(pt.dot(model.table._design.walk(e), steps * sigma), structure.loadings(e))
+        scale = raw_scale(sigma, information)
+        raw = pm.Normal(f"{name}_raw", 0, scale, dims=(f"{name}_component", f"{name}_walk"))
+        walks = pt.dot(model.table._design.walk(e) @ basis, raw * (sigma / scale))
+        effect = pt.dot(walks, structure.loadings(e))
     shown = effect if structure.columns > 1 else effect[:, 0]
     pm.Deterministic(f"{name}_effect", shown, dims=dims[f"{name}_effect"])
     return effect
@@ -85,7 +88,9 @@ def build(model: "CohortModel") -> pm.Model:
     with pm.Model(coords=model._pymc_coords()) as built:
         base = pm.Dirichlet("base_shares", model.priors["base_shares"].packed(r)[:, 1], dims="answer")
         design = table._design.matrix[np.flatnonzero(filled)].toarray()
-        eta = pt.dot(design, pt.concatenate([_effect(model, e) for e in range(len(EFFECTS))]))
+        eta = pt.dot(
+            design, pt.concatenate([_effect(model, e, *part) for e, part in enumerate(components(model))])
+        )
         if model.link == "cumulative":
             cutoffs = pm.Deterministic("cutoffs", pm.math.logit(pt.cumsum(base[:-1])), dims="cutoff")
             shares = _cumulative_shares(eta, cutoffs)

@@ -143,7 +143,7 @@ class CohortModel(Model[CohortFit]):
         for e, (name, term) in enumerate(zip(EFFECTS, self._structure.terms, strict=True)):
             if term.members:
                 numbered = list(range(len(self._structure.loadings(e))))
-                coords[f"{name}_step"] = table._levels[name][1:]
+                coords[f"{name}_component"] = list(range(table._design.sizes[e] - 1))
                 coords[f"{name}_walk"] = (
                     numbered if term.balance is None else [table.answers[i] for i in term.free]
                 )
@@ -156,12 +156,7 @@ class CohortModel(Model[CohortFit]):
         for name, term in zip(EFFECTS, self._structure.terms, strict=True):
             if f"{name}_sigma" in self._scale_names():
                 dims[f"{name}_sigma"] = () if term.balance is None else (f"{name}_walk",)
-            if term.members:
-                dims[f"{name}_steps"] = (f"{name}_step", f"{name}_walk")
-        return dims | ({"overdispersion": ()} if self.overdispersion else {}) | {"base_shares": ("answer",)}
-
-    def _parameters(self) -> list[str]:
-        return [name for name in self._dims() if not name.endswith(("_steps", "_shares"))]
+        return dims | ({"overdispersion": ()} if self.overdispersion else {})
 
     def _observed(self) -> xr.Dataset:
         y, coords = self.table._y, self._coords()

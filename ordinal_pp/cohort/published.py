@@ -176,7 +176,8 @@ def _cells(
             "columns with age= and period=; if the header was missed, give header=."
         )
     leaves = [path[-1] if path else "" for _, path, _ in pieces]
-    across = len({leaf for leaf in leaves if not is_total(leaf) and not _BASE.fullmatch(leaf)}) > 1
+    named = {leaf for leaf in leaves if not is_total(leaf) and not _BASE.fullmatch(leaf)}
+    across = len(named if rest else set(leaves)) > 1
     _check_one_group(labels, rest, across)
     return pd.concat(
         pd.DataFrame(

@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 from scipy.special import logit, softmax
 
 from ..sampling.target import Target
+from .centring import components, raw_scale
 from .density import Data, Frame, base_terms, data_terms, logp_grad, predictor, unstandardize
 from .design import EFFECTS
 
@@ -134,7 +135,7 @@ def make_target(model: "CohortModel") -> Target:
     x, information, sigma = _pilot(data, scale, sigma, free)
     frame, turn = _frame(data, scale, is_joint, x, information, sigma)
     rotations = [rotation @ turn[np.ix_(b, b)] for rotation, b in zip(rotations, blocks, strict=True)]
-    data = _data(model, rotations)
+    data, written = _data(model, rotations), components(model)
 
     def expand(thetas: np.ndarray) -> dict[str, np.ndarray]:
         count = len(thetas)
@@ -151,7 +152,8 @@ def make_target(model: "CohortModel") -> Target:
             effect = design.walk(e) @ walks @ structure.loadings(e)
             result[f"{name}_effect"] = effect if structure.columns > 1 else effect[..., 0]
             if structure.terms[e].members:
-                result[f"{name}_steps"] = walks / part[:, None, :]
+                (basis, known), sd = written[e], part[:, None, :]
+                result[f"{name}_raw"] = basis.T @ walks * raw_scale(sd, known) / sd
                 result[f"{name}_sigma"] = part[:, 0] if structure.terms[e].balance is None else part
         return result
 
