@@ -13,7 +13,7 @@ def _rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-_NARROW, _WIDE = _rule(4), _rule(20)
+_NARROW, _WIDE = _rule(3), _rule(16)
 
 
 def _inside(fitted: GB2Array, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
@@ -22,10 +22,10 @@ def _inside(fitted: GB2Array, low: float, high: float) -> tuple[np.ndarray, np.n
     With G the distribution function inside the bracket, these are low + ∫(1 - G) and ∫G (1 - G).
     """
     each = fitted._at((..., None))
-    u, weights = _NARROW if high < 1.5 * low else _WIDE
+    u, weights = _NARROW if high <= 1.5 * low else _WIDE
     if high == np.inf:
         log_above = each.logsf(low)
-        # The nodes follow the tail's own scale, one over its hazard. (1 - G)^2 falls fast even when 1 - G does not.
+        # The nodes follow the tail's own scale, one over its hazard. (1 - G)^2 falls fast if 1 - G does not.
         scale = np.exp(log_above - each.logpdf(low))
         x, dx = low + scale * u / (1 - u), scale * weights / (1 - u) ** 2
         squares = (np.exp(2 * (each.logsf(x) - log_above)) * dx).sum(-1)

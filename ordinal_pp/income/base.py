@@ -53,32 +53,35 @@ class IncomeModel(Model[F]):
     def _notes(self) -> list[str]:
         return list(dict.fromkeys(note for table in self._data.tables for note in table._notes()))
 
-    def _judged(self, draws: Draws, best: np.ndarray) -> Draws:
-        """Say where the family does not fit at the points `best` (table, coordinate), or the law is in doubt."""
+    def _judged(self, draws: Draws, best: np.ndarray, *, shared: bool = False) -> Draws:
+        """Say where the family misses at the points `best` (table, coordinate), or the law is in doubt.
+
+        A table whose parameters are `shared` with others cannot spend them on its own fit.
+        """
         fitted = self._family.distribution(draws.variables)
         no_variance = (fitted.a * fitted.q <= 2).reshape(-1, len(best)).mean(0)
         rejected, heavy = {}, {}
         for i, (table, packed) in enumerate(zip(self._data.tables, self._data.packed, strict=True)):
             statistic, miss = misfit(table, packed, self._family.at(best[i]))
-            free = len(packed.cuts) + (table.mean is not None) - best.shape[1]
+            free = len(packed.cuts) + (table.mean is not None) - (0 if shared else best.shape[1])
             if chdtrc(max(free, 1), statistic) < _REJECTED:
                 rejected[i] = miss
             if isinstance(table, Shares) and no_variance[i] > _PLAUSIBLE:
                 heavy[i] = no_variance[i]
         if rejected:
             draws.notes.append(
-                f"The {self.family} family misses {self._naming(rejected)} by more than sampling error explains "
-                f"(chi-square p < {_REJECTED}; by up to {max(rejected.values()):.1%} in a running share or the "
-                "mean), so the intervals are too narrow. See check(), make sure that n is the sample size, and for "
-                "brackets use gini(anchored=True)."
+                f"The {self.family} family misses {self._naming(rejected)} by more than sampling error "
+                f"explains (chi-square p < {_REJECTED}; by up to {max(rejected.values()):.1%} in a running "
+                "share or the mean), so the intervals are too narrow. See check(), make sure that n is the "
+                "sample size, and for brackets use gini(anchored=True)."
             )
             if max(rejected.values()) > _LARGE_MISS:
                 warn(draws.notes[-1], FitWarning)
         if heavy:
             draws.notes.append(
-                f"The normal law of shares needs a finite variance, but for {self._naming(heavy)} a q is at most 2 "
-                f"in up to {max(heavy.values()):.0%} of draws. The intervals may be too narrow; limits or brackets "
-                "need no such law."
+                f"The normal law of shares needs a finite variance, but for {self._naming(heavy)} a q is at "
+                f"most 2 in up to {max(heavy.values()):.0%} of draws. The intervals may be too narrow; "
+                "limits or brackets need no such law."
             )
             warn(draws.notes[-1], FitWarning)
         return draws

@@ -1,9 +1,10 @@
 """Coordinates for the two shapes in which their posterior is close to normal.
 
-A table fixes the skewness of log income far better than the weight of its tails. Curves of equal skewness bend
-in (log p, log q) and crowd together at small shapes, which slows NUTS and spoils a normal approximation. With
-v = log(p q) / 2 and r = log(q / p) / 2, the skewness is nearly a function of sinh(r) / (0.75 + exp(v)) alone. So
-the last two coordinates become v, and w = asinh(3 sinh(r) / (0.75 + exp(v))). The constants affect only speed.
+A table fixes the skewness of log income far better than the weight of its tails. Curves of equal skewness
+bend in (log p, log q) and crowd together at small shapes, which slows NUTS and spoils a normal approximation.
+With v = log(p q) / 2 and r = log(q / p) / 2, the skewness is nearly a function of sinh(r) / (0.75 + exp(v))
+alone. So the last two coordinates become v, and w = asinh(3 sinh(r) / (0.75 + exp(v))). The constants affect
+only speed.
 """
 
 import math

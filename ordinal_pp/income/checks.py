@@ -11,7 +11,7 @@ from ..inputs.bands import parse_band
 
 MAX_GROUPS = 1000
 MAX_SAMPLE = 1e9
-# The largest household surveys reach a few million. A total that nobody called a sample size is doubted sooner.
+# The largest surveys reach a few million. A total that nobody called a sample size is doubted sooner.
 DOUBTFUL_TOTAL = 1e6
 DOUBTFUL_SAMPLE = 1e7
 
@@ -26,14 +26,14 @@ def numbers(name: str, values: Any, *, infinite: bool = False) -> np.ndarray:
         raise DataError(f"{name} must be one flat list of numbers; got shape {array.shape}.")
     if array.size > MAX_GROUPS + 1:
         raise DataError(
-            f"{name} has {array.size:,} values, and a table may have {MAX_GROUPS:,} groups. Merge groups; for "
-            "individual incomes use opp.GB2Distribution in a PyMC model."
+            f"{name} has {array.size:,} values, and a table may have {MAX_GROUPS:,} groups. Merge groups; "
+            "for individual incomes use opp.GB2Distribution in a PyMC model."
         )
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
         raise DataError(
-            f"{name} holds {listed(array[bad])} at position {listed(np.flatnonzero(bad))}. Fill in or leave out "
-            "those groups."
+            f"{name} holds {listed(array[bad])} at position {listed(np.flatnonzero(bad))}. Fill in or leave "
+            "out those groups."
         )
     return array
 
@@ -122,7 +122,7 @@ def _joined(pairs: list[Any]) -> np.ndarray:
         # 9,999 meets 10,000.
         if not 0 <= start - end <= min(1.0, 0.1 * start):
             raise DataError(
-                f"One bracket ends at {end:g} and the next starts at {start:g}. Brackets must meet, in rising "
-                "order; give an empty one the count 0."
+                f"One bracket ends at {end:g} and the next starts at {start:g}. Brackets must meet, in "
+                "rising order; give an empty one the count 0."
             )
     return np.append(lower, upper[-1])

@@ -17,6 +17,7 @@ from .measures import IncomeFit
 
 if TYPE_CHECKING:
     from .model import GB2
+    from .series import GB2Series
 
 _EVIDENCE_DRAWS = 20_000
 
@@ -68,12 +69,14 @@ class GB2Fit(IncomeFit["GB2"]):
 class GB2SeriesFit(IncomeFit["GB2Series"]):
     """The posterior of one income distribution for each year."""
 
+    model: "GB2Series"
+
     def log_evidence(self) -> float:
         """The sum of the years' log marginal likelihoods. A smoothed series has none."""
         if self.model.smooth:
             raise DataError(
-                "A smoothed series has no marginal likelihood, because its step sizes come from the same data. "
-                "Compare families with smooth=False."
+                "A smoothed series has no marginal likelihood, because its step sizes come from the same "
+                "data. Compare families with smooth=False."
             )
         return self._evidence
 
@@ -96,8 +99,8 @@ class GB2SeriesFit(IncomeFit["GB2Series"]):
         Parameters
         ----------
         measures : str or sequence of str
-            From gini, theil, mean, median and mode. ``["mean", "mode"]`` is the paper's figure. The methods of
-            the same names give the numbers.
+            From gini, theil, mean, median and mode. ``["mean", "mode"]`` is the paper's figure. The methods
+            of the same names give the numbers.
         """
         names = [measures] if isinstance(measures, str) else list(measures)
         for name in names:

@@ -6,16 +6,22 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import betaln, digamma
+from jax.scipy.special import digamma, gammaln
 
+from ..numerics.gamma import LARGE, stirling
 from ..numerics.incomplete_beta import MAX_TERMS, advance, begin
 
 
 def _constants(p: Any, q: Any) -> Any:
     """-log B(p, q) and its derivatives."""
     both, first, second = digamma(jnp.stack([p + q, p, q]))
-    # Without the barrier XLA copies these long formulas into each of their users, and compiles for much longer.
-    return jax.lax.optimization_barrier((-betaln(p, q), both - first, both - second))
+    small, large = jnp.minimum(p, q), jnp.maximum(p, q)
+    of_small, of_large, of_both = gammaln(jnp.stack([small, large, p + q]))
+    # As `log_gamma_step`.
+    step = (p + q - 0.5) * jnp.log1p(small / large) + small * (jnp.log(large) - 1)
+    step = jnp.where(large < LARGE, of_both - of_large, step + stirling(p + q) - stirling(large))
+    # The barrier stops XLA from copying these long formulas into each of their users.
+    return jax.lax.optimization_barrier((step - of_small, both - first, both - second))
 
 
 def _finite_tails(t: Any, p: Any, q: Any, constants: Any) -> tuple[Any, Any]:

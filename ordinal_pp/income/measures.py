@@ -84,14 +84,15 @@ class IncomeFit(Fit[M]):
         return self._along("poverty_rate", GB2Array.cdf, "line", line)
 
     def lorenz(self, p: Any) -> xr.DataArray:
-        """The share of all income that the poorest `p` of households receive. A list adds the dimension `prob`."""
+        """The share of all income that goes to the poorest `p`. A list adds the dimension `prob`."""
         self._report_no_mean("Lorenz curve is 0")
         return self._along("lorenz", GB2Array.lorenz, "prob", p)
 
     def shares(self, groups: Any = 5) -> xr.DataArray:
         """Each group's share of all income, along the dimension `group`.
 
-        `groups` is a number of equal groups, or the rising fractions that part them, such as [0.5, 0.9, 0.99].
+        `groups` is a number of equal groups, or the rising fractions that part them, such as [0.5, 0.9,
+        0.99].
         """
         if isinstance(groups, int | np.integer) and 2 <= groups <= checks.MAX_GROUPS:
             groups = np.arange(1, groups) / groups
@@ -159,8 +160,8 @@ class IncomeFit(Fit[M]):
     def _need_money(self, measure: str) -> None:
         if not self.model._family.has_money:
             raise DataError(
-                f"Shares alone say nothing about amounts of money, so there is no {measure}. Give the table its "
-                "mean: opp.Shares(..., mean=...)."
+                f"Shares alone say nothing about amounts of money, so there is no {measure}. Give the table "
+                "its mean: opp.Shares(..., mean=...)."
             )
 
     def _no_mean(self) -> str:
@@ -170,8 +171,8 @@ class IncomeFit(Fit[M]):
     def _report_no_mean(self, result: str) -> None:
         if self.no_mean_share():
             warn(
-                f"{self._no_mean()}: their a q is at most 1. They are kept, and their {result}. Read the median and "
-                "the interval. A known mean or a higher limit would pin the tail down.",
+                f"{self._no_mean()}: their a q is at most 1. They are kept, and their {result}. Read the "
+                "median and the interval. A known mean or a higher limit would pin the tail down.",
                 FitWarning,
             )
 

@@ -1,8 +1,8 @@
 """The random-walk Metropolis sampler of Kakamu and Nishino, section 2.3.
 
-The paper moves a, b, p and q one at a time. Those moves crawl along the posterior's ridge, so it needs a million
-sweeps. Here each such sweep is followed by one along the axes of the posterior's curvature. Both leave the
-posterior unchanged, and neither uses a gradient.
+The paper moves a, b, p and q one at a time. Those moves crawl along the posterior's ridge, so it needs a
+million sweeps. Here each such sweep is followed by one along the axes of the posterior's curvature. Both
+leave the posterior unchanged, and neither uses a gradient.
 """
 
 import math

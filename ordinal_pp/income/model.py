@@ -37,8 +37,8 @@ def check_table(table: object) -> None:
 class GB2(IncomeModel[GB2Fit]):
     """The generalised beta distribution of the second kind, fitted to a grouped table.
 
-    After Kakamu and Nishino, "Bayesian estimation of beta type distribution parameters based upon grouped data".
-    `fit` also takes ``sampler="metropolis"``, the paper's own.
+    After Kakamu and Nishino, "Bayesian estimation of beta type distribution parameters based upon grouped
+    data". `fit` also takes ``sampler="metropolis"``, the paper's own.
 
     Parameters
     ----------
@@ -47,9 +47,9 @@ class GB2(IncomeModel[GB2Fit]):
         "gb2" (a, b, p, q), "singh_maddala" (p = 1), "dagum" (q = 1), "beta2" (a = 1), "fisk" (p = q = 1),
         "generalized_gamma" (a, b, p) or "lognormal" (mu, sigma).
     priors : None, "paper" or dict of Prior
-        The default is free of units. "paper" is InverseGamma(1, 1) on each parameter, which is not. A dict may
-        name "p", "q", "spread" (the log of P80 / P20) or instead "a", and "location" (the mean of log P20 and
-        log P80) or instead "b".
+        The default is free of units. "paper" is InverseGamma(1, 1) on each parameter, which is not. A dict
+        may name "p", "q", "spread" (the log of P80 / P20) or instead "a", and "location" (the mean of log P20
+        and log P80) or instead "b".
     """
 
     _fit_class = GB2Fit
@@ -63,7 +63,7 @@ class GB2(IncomeModel[GB2Fit]):
         self._packed_priors, self._prior_choice = self._family.packed(self.priors), saved_priors(priors)
 
     def build(self) -> "pm.Model":
-        """A fresh PyMC model. Its observed variables are `limits`, `counts` or `shares`, and `mean` if known."""
+        """A fresh PyMC model, which observes `limits`, `counts` or `shares`, and `mean` if it is known."""
         import pymc as pm
 
         from . import graph
@@ -85,6 +85,10 @@ class GB2(IncomeModel[GB2Fit]):
         density = self._packed.density(self._family, self._packed_priors, straight_log_posterior)
         start, expand = straighten(self._plain.start), self._family.expand
         return Target(density, start, lambda points: expand(bend(points)), target_accept=0.9)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The targets hold closures, which pickle refuses; they are cheap to make again.
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Target)}
 
     def _target(self) -> Target:
         return self._straight if self.family == "gb2" else self._plain

@@ -116,7 +116,7 @@ class Observations:
 
 
 def misfit(table: Table, packed: Packed, fitted: GB2Array) -> tuple[float, float]:
-    """Pearson's chi-square of one distribution, and its largest miss in a running share or, relatively, the mean."""
+    """Pearson's chi-square, and the largest miss in a running share or, relatively, in the mean."""
     observed = packed.rows[lik.OBSERVED]
     if packed.head[lik.FORM] == lik.SHARES:
         misses = observed[:-1] - fitted.lorenz(packed.cuts)

@@ -1,7 +1,8 @@
 """A table as the arrays that the likelihood reads, with the variances of its normal parts.
 
-Shares, and the mean of the table's own sample, are asymptotically normal. Their variances are those of a first
-GB2 fit, as in two-step GMM. They belong to the table, not to a family, so all families are scored alike.
+Shares, and the mean of the table's own sample, are asymptotically normal. Their variances are those of a
+first GB2 fit, as in two-step GMM. They belong to the table, not to a family, so all families are scored
+alike.
 """
 
 import math

@@ -82,7 +82,7 @@ def densities(fit: Any, chosen: Sequence[int], ax: Any) -> Any:
     step = max(1, fit._fitted.a[..., 0].size // _DRAWS_FOR_A_CURVE)
     fitted = fit._fitted._at((slice(None), slice(None, None, step), list(chosen)))
     grid, numeric = _income_grid(fitted), years.dtype.kind in "iuf"
-    places = years if numeric else np.arange(len(years))
+    places = np.array(years if numeric else range(len(years)), dtype=float)
     # The palette's last tenth is too pale for a line on white.
     palette = colors.ListedColormap(colormaps[style.SEQUENTIAL](np.linspace(0, 0.9, 256)))
     scale = cm.ScalarMappable(colors.Normalize(places.min(), places.max()), palette)

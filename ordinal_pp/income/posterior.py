@@ -1,8 +1,9 @@
 """The log posterior in the coordinates that are sampled, in numba.
 
 A point is (location, log spread, log p, log q). With P20 and P80 the outer quintile limits, the location is
-(log P20 + log P80) / 2 and the spread is log(P80 / P20). Any table pins these two down whatever the shapes are,
-so the thin curved ridge of (a, b, p, q) is gone. The map from (log b, log a, log p, log q) has Jacobian 1.
+(log P20 + log P80) / 2 and the spread is log(P80 / P20). Any table pins these two down whatever the shapes
+are, so the thin curved ridge of (a, b, p, q) is gone. The map from (log b, log a, log p, log q) has Jacobian
+1.
 
 `fixed` is (log b, log a, p, q), with NaN for each one that is sampled. `priors` has a packed prior for each
 coordinate, then a flag: that the prior is on b instead of the location, or on a instead of the spread.
@@ -24,7 +25,7 @@ _LEAST_LOG_SHAPE, _MOST_LOG_SHAPE = -12.0, 16.0
 
 @njit(cache=True, error_model="numpy")
 def anchors(p: float, q: float) -> tuple[float, float, float, float, float, float]:
-    """The middle of T's two anchor quantiles, and the log of their distance; each with derivatives in p, q."""
+    """The middle of T's two anchor quantiles and the log of their distance, with derivatives in p and q."""
     shared = constants(p, q, True)
     low, high = quantile(ANCHORS[0], p, q, shared, True), quantile(ANCHORS[1], p, q, shared, True)
     width = high[0] - low[0]

@@ -73,8 +73,8 @@ class GB2Series(IncomeModel[GB2SeriesFit]):
         bare = [year for year, table in tables.items() if not has_money(table)]
         if 0 < len(bare) < len(tables):
             raise DataError(
-                f"The shares of {listed(bare)} have no mean, while other years hold amounts of money. Give those "
-                "years their means, or fit them as a series of their own."
+                f"The shares of {listed(bare)} have no mean, while other years hold amounts of money. Give "
+                "those years their means, or fit them as a series of their own."
             )
         self._years = [GB2(table, family=family, priors=priors) for table in self.tables.values()]
         self._family, self.priors = self._years[0]._family, dict(self._years[0].priors)
@@ -155,18 +155,23 @@ class GB2Series(IncomeModel[GB2SeriesFit]):
         variables = {
             name: np.stack([one.variables[name] for one in parts], -1) for name in parts[0].variables
         }
-        merge = {"diverging": np.any, "lp": np.sum, "energy": np.sum, "n_steps": np.sum}
+        merge: dict[str, Any] = {"diverging": np.any, "lp": np.sum, "energy": np.sum, "n_steps": np.sum}
         stats = {
             k: how([one.stats[k] for one in parts], 0) for k, how in merge.items() if k in parts[0].stats
         }
-        worst = {"sampling_time": sum, "tuning_steps": min, "pareto_k": max, "importance_ess": min}
+        worst: dict[str, Any] = {
+            "sampling_time": sum,
+            "tuning_steps": min,
+            "pareto_k": max,
+            "importance_ess": min,
+        }
         attrs = {k: how(one.attrs[k] for one in parts) for k, how in worst.items() if k in parts[0].attrs}
         return Draws(variables, stats, attrs)
 
     def _sample(self, options: Options) -> Draws:
         draws = run_sampler(self, options)
         if self.smooth:
-            return self._judged(draws, self._posterior[1].point.reshape(len(self._years), -1))
+            return self._judged(draws, self._posterior[1].point.reshape(len(self._years), -1), shared=True)
         return self._judged(draws, np.array([year._best() for year in self._years]))
 
     def _axes(self) -> tuple[str, ...]:

@@ -1,8 +1,9 @@
 """The standard variable T = a log(X / b) of every family, in numba.
 
-For the GB2, T is the logit of a Beta(p, q). With q = inf it is the log of a Gamma(p), which makes X generalised
-gamma; with p = inf too it is standard normal, which makes X lognormal. "Tilting" by h weights each household by
-exp(h T): with h = 1 / a that is its income, so the tilted distribution function is the Lorenz curve.
+For the GB2, T is the logit of a Beta(p, q). With q = inf it is the log of a Gamma(p), which makes X
+generalised gamma; with p = inf too it is standard normal, which makes X lognormal. "Tilting" by h weights
+each household by exp(h T): with h = 1 / a that is its income, so the tilted distribution function is the
+Lorenz curve.
 """
 
 import math

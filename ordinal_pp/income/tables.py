@@ -106,8 +106,8 @@ class Quantiles(Table):
         self.limits = checks.numbers("limits", limits)
         if (self.limits <= 0).any():
             raise DataError(
-                f"limits must be positive; got {listed(self.limits[self.limits <= 0])}. Leave those out, with "
-                "their probs."
+                f"limits must be positive; got {listed(self.limits[self.limits <= 0])}. Leave those out, "
+                "with their probs."
             )
         checks.check_rising("limits", self.limits)
         size = len(self.limits)
@@ -199,8 +199,8 @@ class Brackets(Table):
             )
         if self.edges[0] > 0:
             warn(
-                f"The first edge is {self.edges[0]:g}, which is read as: nobody in the sample has less. If the "
-                "first bracket holds everyone below its upper edge, start the edges at 0."
+                f"The first edge is {self.edges[0]:g}, which is read as: nobody in the sample has less. If "
+                "the first bracket holds everyone below its upper edge, start the edges at 0."
             )
         self.edges[0] = max(self.edges[0], 0.0)
         total = given.sum()
@@ -220,12 +220,13 @@ class Brackets(Table):
             raise DataError(f"The counts add up to {total:,.0f}, a population. Give the sample size as n=.")
         if total > checks.DOUBTFUL_TOTAL:
             warn(
-                f"The counts add up to {total:,.0f}, too large for any survey. If they are population totals, "
-                "the intervals will be far too narrow: give the sample size as n=."
+                f"The counts add up to {total:,.0f}, too large for any survey. If they are population "
+                "totals, the intervals will be far too narrow: give the sample size as n=."
             )
         elif abs(total - 100) <= 2:
             warn(
-                f"The counts add up to {total:g}. If they are rounded percentages, give the sample size as n=."
+                f"The counts add up to {total:g}. If they are rounded percentages, give the sample size as "
+                "n=."
             )
         return int(total)
 

@@ -103,8 +103,8 @@ def smoothed(
 ) -> tuple[Joint, Mode, dict[str, float]]:
     """The walk's posterior, its mode, and the SD of each coordinate's step over one year.
 
-    SDs that are not `given` maximise the Laplace approximation of the marginal likelihood, by the update of Wood
-    and Fasiolo, "A generalized Fellner-Schall method for smoothing parameter optimization".
+    SDs that are not `given` maximise the Laplace approximation of the marginal likelihood, by the update of
+    Wood and Fasiolo, "A generalized Fellner-Schall method for smoothing parameter optimization".
     """
     usual = np.array([_USUAL_STEP[name] for name in names])
     known = np.array([given.get(name, np.nan) for name in names])

@@ -1,14 +1,16 @@
 """Differences of log gamma functions that keep their digits at large arguments."""
 
 import math
+from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
-_LARGE = 12.0
+LARGE = 12.0
 
 
-@njit(cache=True, error_model="numpy")
-def _stirling(x: float) -> float:
+@register_jitable
+def stirling(x: Any) -> Any:
     """log Gamma(x) less (x - 1/2) log x - x + log(2 pi) / 2, for x of 12 or more."""
     r = 1.0 / (x * x)
     return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r * (1 / 1188 - r * 691 / 360360))))) / x
@@ -26,7 +28,7 @@ def _digamma_less_log(x: float) -> float:
 def digamma(x: float) -> float:
     """The derivative of log Gamma at a positive x."""
     total = 0.0
-    while 0.0 < x < _LARGE:
+    while 0.0 < x < LARGE:
         total -= 1.0 / x
         x += 1.0
     return total + math.log(x) + _digamma_less_log(x)
@@ -35,16 +37,16 @@ def digamma(x: float) -> float:
 @njit(cache=True, error_model="numpy")
 def log_gamma_step(x: float, h: float) -> float:
     """log Gamma(x + h) - log Gamma(x)."""
-    if min(x, x + h) < _LARGE:
+    if min(x, x + h) < LARGE:
         return math.lgamma(x + h) - math.lgamma(x)
-    return (x + h - 0.5) * math.log1p(h / x) + h * (math.log(x) - 1.0) + _stirling(x + h) - _stirling(x)
+    return (x + h - 0.5) * math.log1p(h / x) + h * (math.log(x) - 1.0) + stirling(x + h) - stirling(x)
 
 
 @njit(cache=True, error_model="numpy")
 def digamma_step(x: float, h: float) -> float:
     """digamma(x + h) - digamma(x)."""
     total = 0.0
-    while 0.0 < min(x, x + h) < _LARGE:
+    while 0.0 < min(x, x + h) < LARGE:
         total += h / (x * (x + h))
         x += 1.0
     return total + math.log1p(h / x) + (_digamma_less_log(x + h) - _digamma_less_log(x))

@@ -1,9 +1,9 @@
 """The log of the regularised incomplete beta function, with its derivatives in both shapes.
 
 The argument is t = logit(x), so that x and 1 - x both keep every digit. The continued fraction is that of
-DiDonato and Morris, "Significant digit computation of the incomplete beta function ratios" (BFRAC), which does
-not cancel when one shape is huge. Its derivatives are carried through the same recurrence, which is plain
-arithmetic so that JAX can run it too.
+DiDonato and Morris, "Significant digit computation of the incomplete beta function ratios" (BFRAC), which
+does not cancel when one shape is huge. Its derivatives are carried through the same recurrence, which is
+plain arithmetic so that JAX can run it too.
 """
 
 import math
@@ -40,7 +40,8 @@ def _terms(n: Any, x: Any, y: Any, p: Any, q: Any) -> tuple[Any, Any, Any, Any, 
 def begin(x: Any, y: Any, p: Any, q: Any) -> tuple[Any, ...]:
     """The recurrence's state: the latest convergent, the last numerator and the last denominator.
 
-    Each comes with its derivatives in p and q. All are rescaled at each step so that the latest denominator is 1.
+    Each comes with its derivatives in p and q. All are rescaled at each step so that the latest denominator
+    is 1.
     """
     ratio, middle, zero = p / (p + 1.0), p * y - q * x + 1.0, 0.0 * x
     by_p = ratio * y + middle / (p + 1.0) / (p + 1.0)
