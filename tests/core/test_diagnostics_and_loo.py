@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import ordinal_pp as opp
+from ordinal_pp.core import compat
+from ordinal_pp.core.comparison import Pointwise, psis_loo
+from ordinal_pp.core.diagnostics import diagnose, geweke
+from ordinal_pp.sampling.laplace import importance_sample
+from ordinal_pp.sampling.target import Target
+
+
+def draws(values):
+    return xr.Dataset({"x": (("chain", "draw"), values)})
+
+
+def test_each_fault_gets_its_sentence():
+    noise = np.random.default_rng(0).standard_normal((4, 1000))
+    assert diagnose(draws(noise), None, ["x"]).ok
+    assert "disagree on x" in diagnose(draws(noise + np.arange(4)[:, None]), None, ["x"]).problems[0]
+    assert "effective sample size of x" in diagnose(draws(noise[:, :50]), None, ["x"]).problems[-1]
+    diverged = diagnose(draws(noise), xr.Dataset({"diverging": (("chain", "draw"), noise > 3)}), ["x"])
+    assert diverged.divergences == (noise > 3).sum() > 0
+    assert "target_accept" in diverged.problems[0]
+    assert not diagnose(draws(np.zeros((4, 1000))), None, ["x"]).ok
+
+
+def test_geweke_is_calibrated_and_sees_a_drift():
+    noise = np.random.default_rng(0).standard_normal((4, 500, 200))
+    assert stats.kstest(geweke(noise), "uniform").pvalue > 0.01
+    assert geweke(noise[..., :1] + np.linspace(0, 0.5, 500)[:, None]) < 1e-4
+
+
+def test_summary_is_the_95_percent_equal_tailed_interval():
+    values = stats.expon.ppf((np.arange(4000) + 0.5) / 4000).reshape(4, 1000)
+    row = opp.summarize(draws(values).x).iloc[0]
+    np.testing.assert_allclose(
+        row[["median", "lower", "upper"]], stats.expon.ppf([0.5, 0.025, 0.975]), rtol=0.01
+    )
+
+
+def test_loo_equals_the_closed_form_for_a_normal_mean():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=30)
+    mean = rng.normal(y.mean(), 30**-0.5, (8000, 1))
+    result = psis_loo(Pointwise(30, lambda rows: stats.norm.logpdf(y[rows], mean)), 8000)
+    exact = stats.norm.logpdf(y, (y.sum() - y) / 29, np.sqrt(1 + 1 / 29))
+    np.testing.assert_allclose(compat.loo_parts(result)[0], exact, atol=0.02)
+    assert "elpd_loo" in str(result)
+
+
+def test_importance_sampling_finds_a_skewed_mean_and_its_integral():
+    target = Target(lambda t: (3 * t[0] - np.exp(t[0]), 3 - np.exp(t)), np.zeros(1), lambda t: {})
+    sample = importance_sample(target, 8000, np.random.default_rng(0))
+    assert sample.weights @ np.exp(sample.theta[:, 0]) == pytest.approx(3, abs=0.06)
+    assert sample.log_evidence == pytest.approx(np.log(2), abs=4 * sample.log_evidence_se)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"draws": 0}, "draws"),
+        ({"seed": -1}, "seed"),
+        ({"target_accept": 2}, "between"),
+        ({"sampler": "stan"}, "nutpie"),
+    ],
+)
+def test_bad_fit_options_are_refused(options, message):
+    with pytest.raises(opp.DataError, match=message):
+        opp.OrderedProbit("y ~ x1", opp.datasets.simulate_ordinal(50, seed=0)).fit(**options)
+
+
+def test_progress_is_shown_only_when_asked(capsys):
+    model = opp.OrderedProbit("y ~ x1", opp.datasets.simulate_ordinal(50, seed=0))
+    model.fit(seed=1, progress=False)
+    assert capsys.readouterr() == ("", "")
+    model.fit(seed=1)
+    assert "100%" in capsys.readouterr().err

@@ -1,0 +1,118 @@
+import mpmath
+import numpy as np
+import pytest
+from numba import njit
+from scipy import stats
+
+from ordinal_pp import Prior
+from ordinal_pp.numerics import normal, simd
+from ordinal_pp.numerics.densities import log_prior
+from ordinal_pp.numerics.inequality import gini, weighted_quantile
+from ordinal_pp.numerics.lattice import fold, lattice
+
+ENDS = [-np.inf, -300, -40, -26, -24, -8, -1, -0.01, 0, 0.3, 2, 9, 37, 41, np.inf]
+LOWER, UPPER = np.array([(a, b) for a in ENDS for b in ENDS if a < b]).T
+
+
+def exact_log_interval(a, b, link):
+    with mpmath.workdps(60):
+        cdf = mpmath.ncdf if link == "probit" else lambda x: 1 / (1 + mpmath.exp(-x))
+        a, b = mpmath.mpf(a), mpmath.mpf(b)
+        return float(mpmath.log(cdf(-a) - cdf(-b) if a > 0 else cdf(b) - cdf(a)))
+
+
+def test_exp_and_log_match_the_c_library():
+    both = njit(lambda x: np.array([(simd.exp(v), simd.log(np.exp(v))) for v in x]))
+    x = np.r_[np.linspace(-699, 699, 5001), 1e-9, -1e-9]
+    np.testing.assert_allclose(both(x), np.c_[np.exp(x), np.log(np.exp(x))], rtol=1e-15)
+
+
+@pytest.mark.parametrize("link", ["probit", "logit"])
+def test_log_interval_matches_mpmath_in_both_tails(link):
+    import pytensor
+    import pytensor.tensor as pt
+
+    from ordinal_pp.numerics.normal_graph import log_interval
+
+    exact = [exact_log_interval(a, b, link) for a, b in zip(LOWER, UPPER, strict=True)]
+    np.testing.assert_allclose(normal.log_interval(LOWER, UPPER, link), exact, rtol=1e-13, atol=1e-15)
+
+    a, b = pt.vectors("a", "b")
+    graph = log_interval(a, b, link)
+    function = pytensor.function([a, b], [graph, *pt.grad(graph.sum(), [a, b])], mode="FAST_COMPILE")
+    with np.errstate(over="ignore"):
+        value, d_lower, d_upper = function(*np.clip([LOWER, UPPER], -normal.FAR, normal.FAR))
+    law = stats.norm if link == "probit" else stats.logistic
+    np.testing.assert_allclose(value, exact, rtol=1e-12, atol=1e-15)
+    for slope, end in ((-d_lower, LOWER), (d_upper, UPPER)):
+        density = np.where(np.isfinite(end), law.logpdf(np.clip(end, -1e3, 1e3)), -np.inf)
+        np.testing.assert_allclose(slope, np.exp(density - exact), rtol=1e-9, atol=1e-15)
+
+
+def test_cdf_and_pdf_match_scipy():
+    x = np.linspace(-36, 36, 2001)
+    for link, law in {"probit": stats.norm, "logit": stats.logistic}.items():
+        np.testing.assert_allclose(normal.cdf(x, link), law.cdf(x), rtol=1e-12)
+        np.testing.assert_allclose(normal.pdf(x, link), law.pdf(x), rtol=1e-12)
+
+
+@pytest.mark.parametrize("u", [0.001, 0.4, 0.97])
+def test_truncated_quantile_matches_scipy(u):
+    from pytensor.tensor import as_tensor
+
+    from ordinal_pp.numerics.normal_graph import truncated_quantile
+
+    keep = (UPPER > -42) & (LOWER < 42)
+    lower, upper = np.clip([LOWER[keep], UPPER[keep]], -normal.FAR, normal.FAR)
+    exact = stats.truncnorm.ppf(u, LOWER[keep], UPPER[keep])
+    parts = [normal.normal_parts(a, b) for a, b in zip(lower, upper, strict=True)]
+    found = [
+        normal.truncated_quantile(a, b, u, p[0], p[1], p[4])
+        for a, b, p in zip(lower, upper, parts, strict=True)
+    ]
+    np.testing.assert_allclose(found, exact, atol=1e-10)
+    error = np.abs(
+        truncated_quantile(as_tensor(lower), as_tensor(upper), u).eval(mode="FAST_COMPILE") - exact
+    )
+    assert error.max() < 1e-4
+    assert error[np.abs(exact) < 5].max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("prior", "law"),
+    [
+        (Prior("Normal", mu=1, sigma=2), stats.norm(1, 2)),
+        (Prior("StudentT", nu=3, mu=1, sigma=2), stats.t(3, 1, 2)),
+        (Prior("Cauchy", alpha=-1, beta=2), stats.cauchy(-1, 2)),
+        (Prior("HalfNormal", sigma=2), stats.halfnorm(0, 2)),
+        (Prior("HalfStudentT", nu=1, sigma=2), stats.halfcauchy(0, 2)),
+        (Prior("HalfCauchy", beta=2), stats.halfcauchy(0, 2)),
+        (Prior("LogNormal", mu=1, sigma=2), stats.lognorm(2, 0, np.e)),
+        (Prior("Gamma", alpha=5, beta=0.05), stats.gamma(5, 0, 20)),
+        (Prior("InverseGamma", alpha=2, beta=3), stats.invgamma(2, 0, 3)),
+        (Prior("Exponential", lam=4), stats.expon(0, 0.25)),
+    ],
+    ids=lambda value: getattr(value, "family", ""),
+)
+def test_prior_densities_match_scipy(prior, law):
+    value, slope = log_prior(prior.packed(), 0.7)
+    assert value == pytest.approx(law.logpdf(0.7))
+    assert slope == pytest.approx((law.logpdf(0.700001) - law.logpdf(0.699999)) / 2e-6, rel=1e-6)
+
+
+def test_gini_and_quantiles_equal_their_definitions_and_weights_are_copies():
+    rng = np.random.default_rng(0)
+    values, weights = rng.random(30) * (rng.random(30) > 0.3), rng.integers(1, 4, 30)
+    copies = np.repeat(values, weights)
+    by_definition = np.abs(copies[:, None] - copies).mean() / (2 * copies.mean())
+    assert gini(values, weights) == pytest.approx(by_definition)
+    assert gini(copies) == pytest.approx(by_definition)
+    assert weighted_quantile(values, weights, 0.5) == pytest.approx(np.median(copies))
+    assert weighted_quantile(values, np.ones(30), 0.5) == pytest.approx(np.median(values))
+
+
+def test_lattice_is_antithetic_and_beats_random_points():
+    points = fold(lattice(256, 4) + np.random.default_rng(0).random(4))
+    np.testing.assert_allclose(points[:128] + points[128:], 1)
+    # 256 random points would be off by about 0.3.
+    assert np.exp(points.sum(1)).mean() == pytest.approx((np.e - 1) ** 4, abs=0.01)

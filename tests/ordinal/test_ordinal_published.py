@@ -1,0 +1,103 @@
+"""Real fits against published values and simulated truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ordinal_pp as opp
+
+QUIET = {"seed": 1, "progress": False}
+
+
+def at_the_mode(model):
+    """With nearly flat priors the mode is the maximum-likelihood estimate, once the prior is taken off."""
+    from ordinal_pp.sampling.mode import find_mode
+
+    posterior, prior = model._density(), model._density(prior_only=True)
+
+    def likelihood(theta):
+        return tuple(a - b for a, b in zip(posterior(theta), prior(theta), strict=True))
+
+    theta = find_mode(likelihood, model._start()).point
+    return {name: value[0] for name, value in model._expand(theta[None]).items()}, likelihood(theta)[0]
+
+
+def test_the_papers_truth_is_recovered():
+    data = opp.datasets.simulate_social_position(seed=1)
+    terms = "poor + male + log_income + poor_log_income + age + educ"
+    fit = opp.MultivariateOrderedProbit(
+        [f"{y} ~ {terms}" for y in ("position", "family", "budget", "health")], data
+    ).fit(**QUIET)
+    covered = []
+    for name, truth in data.attrs["truth"].items():
+        table, truth = opp.summarize(fit.posterior[name]), np.ravel(truth)
+        free = np.tri(4, dtype=bool).ravel() if name == "cov" else table.sd > 1e-12
+        covered += list(((table.lower < truth) & (truth < table.upper))[free])
+    assert len(covered) == 48
+    assert sum(covered) >= 42
+    assert fit.diagnostics().divergences == 0
+    assert fit.diagnostics().max_rhat < 1.01
+
+
+@pytest.mark.published
+def test_agrees_with_polr(reference):
+    # MASS::polr(apply ~ pared + public + gpa, method = "probit")
+    polr = [0.59811, 0.01016, 0.35815, 1.2968, 2.5028]
+    data = pd.read_csv(reference / "ordinal/ologit_ucla.csv")
+    model = opp.OrderedProbit(
+        "apply ~ pared + public + gpa", data, levels=["unlikely", "somewhat likely", "very likely"]
+    )
+    table = opp.summarize(model.fit(**QUIET).standardized())
+    assert (np.abs(table["mean"] - polr) < 0.1 * table.sd).all()
+    best, _ = at_the_mode(model)
+    np.testing.assert_allclose(
+        np.r_[best["beta"][1:], best["cutoffs"] - best["beta"][0]] / best["sigma"], polr, atol=5e-4
+    )
+
+
+@pytest.mark.published
+def test_agrees_with_clm(reference):
+    # ordinal::clm(rating ~ temp + contact, scale = ~ temp, data = wine)
+    clm = [2.6294, 1.5878, 0.09536]
+    data = pd.read_csv(reference / "ordinal/ordinal_wine.csv")
+    model = opp.OrderedProbit("rating ~ temp + contact", data, scale="~ temp", link="logit")
+    table = opp.summarize(model.fit(**QUIET).standardized()[["beta", "scale_beta"]])
+    assert (np.abs(table["median"] - clm) < 0.3 * table.sd).all()
+    best, log_likelihood = at_the_mode(model)
+    np.testing.assert_allclose([*best["beta"][1:] / best["sigma"], *best["scale_beta"]], clm, atol=2e-3)
+    assert log_likelihood == pytest.approx(-86.44, abs=0.005)
+
+
+@pytest.mark.published
+def test_agrees_with_mvord_on_the_essays(reference):
+    data = pd.read_csv(reference / "ordinal/mvord_essay_data.csv")
+    published = (
+        pd.read_csv(reference / "ordinal/mvord_published.csv").query("model == 'essay_wl'").set_index("term")
+    )
+    fit = opp.MultivariateOrderedProbit([f"Judge{j} ~ wl" for j in range(1, 6)], data).fit(**QUIET)
+    # mvord's judges share their cutoffs, which lowers its correlations where judges differ in severity.
+    for (second, first), row in fit.correlations().iterrows():
+        theirs = published.loc[f"corr {first} {second}"]
+        assert abs(row["mean"] - theirs.estimate) < 1.5 * theirs.se, (
+            first,
+            second,
+            row["mean"],
+            theirs.estimate,
+        )
+
+
+@pytest.mark.published
+def test_the_general_social_survey_fits_cleanly_with_its_missing_answers(reference):
+    data = pd.read_csv(reference / "ordinal/gss2010_social_position.csv")
+    data["income"] = opp.equivalent_income(data.realinc, data.hompop)
+    levels = {"rank": range(10, 0, -1), "satfin": [3, 2, 1], "happy": [3, 2, 1], "health": [4, 3, 2, 1]}
+    with pytest.warns(opp.DataWarning, match="missing income"):
+        model = opp.MultivariateOrderedProbit(
+            [f"{y} ~ np.log(income) + sex + age + educ" for y in levels], data, levels=levels
+        )
+    fit = model.fit(**QUIET)
+    assert fit.diagnostics().ok
+    assert (
+        len(model.data) == len(data.dropna(subset=["income", "age", "educ"])) > 1.5 * len(model.data.dropna())
+    )
+    assert (fit.correlations()["mean"] > 0).all()
