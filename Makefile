@@ -1,0 +1,46 @@
+# Every target sets up its own virtual environment. `make test PYTHON=python3.13 VENV=.venv-3.13` uses another.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Where `make demo` writes; it replaces the files of an earlier demo.
+OUT ?= demo-output
+
+.PHONY: demo test lint lab notebooks reference bench accuracy
+
+demo: $(VENV)/with-base
+	$(BIN)/ordinal-pp demo --out $(OUT) --overwrite
+
+test: $(VENV)/with-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(VENV)/with-notebooks
+	$(BIN)/jupyter lab notebooks
+
+notebooks: $(VENV)/with-notebooks
+	$(BIN)/python notebooks/run.py $(ARGS)
+
+reference: $(VENV)/with-base
+	$(BIN)/python docs/make_reference.py
+
+bench: $(VENV)/with-dev
+	$(BIN)/python -m benchmarks speed $(ARGS)
+
+accuracy: $(VENV)/with-dev
+	$(BIN)/python -m benchmarks accuracy $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ordinal_pp needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+EXTRAS_dev := [dev,jax,dask]
+EXTRAS_notebooks := [notebooks,jax]
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	@echo "Installing into $(VENV), which takes a minute or two."
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS_$*)"
+	@touch $@
