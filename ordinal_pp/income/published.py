@@ -74,8 +74,11 @@ def read_income_tables(
         except DataError as error:
             refused[name] = str(error)
     if not tables:
-        name, cause = next(iter(refused.items()), ("the file", "There is no column of figures."))
-        raise DataError(f"In {name!r}: {cause}")
+        if not refused:
+            raise DataError(f"None of the columns {listed(sheet.frame, 8)} holds counts or limits.")
+        raise DataError("In {!r}: {}".format(*next(iter(refused.items()))))
+    if broken := [name for name, signs in sheet.findings.symbols.items() if any("#" in s for s in signs)]:
+        warn(f"Spreadsheet errors in {listed(broken, 5)} were read as missing. Mend those cells.")
     if refused:
         warn(f"Left out {listed(refused, 5)}. In the first: {next(iter(refused.values()))}")
     return tables
@@ -112,22 +115,19 @@ def _find(sheet: Sheet, probs: Mapping[str, float] | None) -> tuple[list[_Figure
     ends = [name for end in _ENDS for name in paths if end.search(plain(paths[name]))]
     if len(ends) == 2:
         lower, upper = (_numbers(sheet, name) for name in ends)
-        spans = [
-            (
-                f"{max(low, 0) if low == low else 0:.15g} "
-                + (f"to {high:.15g}" if high < np.inf else "and over"),
-            )
-            for low, high in zip(lower, upper, strict=True)
-        ]
-        totals = text.map(is_total).any(axis=1)
-        return list(
-            _down(sheet, ends, [("Total",) if t else s for t, s in zip(totals, spans, strict=True)], [])
-        ), True
+        rows = zip(lower, upper, text.map(is_total).any(axis=1), strict=True)
+        spans = [("Total" if total else _span(low, high),) for low, high, total in rows]
+        return list(_down(sheet, ends, list(spans), [])), True
     raise DataError(
         'Found neither brackets such as "$5,000 to $9,999" nor limits such as "P20" among the columns '
         f"{listed(text, 8)} or their cells. For limits under other names, give probs=, such as "
         '{"Q1": 0.2, "Q2": 0.4}; if the header was missed, give header=.'
     )
+
+
+def _span(lower: float, upper: float) -> str:
+    """Two limits as a bracket's label. A blank one is an open end."""
+    return f"{np.fmax(lower, 0):.15g} " + (f"to {upper:.15g}" if upper < np.inf else "and over")
 
 
 def _prob(label: tuple[str, ...], probs: Mapping[str, float] | None) -> float | None:
@@ -200,11 +200,9 @@ def _down(
         n for n in others if pd.api.types.is_numeric_dtype(sheet.frame[n]) or n in sheet.findings.mixed
     ]
     figures = {name: _numbers(sheet, name) for name in numeric if name not in keys}
-    columns = [
-        name
-        for name, values in figures.items()
-        if not is_statistic(paths[name]) and any(len(set(values[rows])) > 1 for rows in groups.values())
-    ]
+    columns = [name for name in figures if not is_statistic(paths[name])]
+    # A constant column is a year or a code, unless there is no other: brackets can hold equal counts.
+    columns = [n for n in columns if any(len(set(figures[n][r])) > 1 for r in groups.values())] or columns
     for key, rows in groups.items():
         part = [labels[i] for i in rows]
         totals = rows[[is_total(label[-1]) for label in part]]

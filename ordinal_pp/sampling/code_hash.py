@@ -3,9 +3,11 @@
 import dis
 import hashlib
 import io
+import os
 import pickle
 import sys
 import sysconfig
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -26,6 +28,16 @@ def code_hash(value: Any) -> str:
     line that it was typed in. Installed libraries count by name and version. Nothing is ever unpickled.
     """
     return _hash(value, [])
+
+
+def workplace_hash() -> str:
+    """Hash what a new process would start from: the folder, the import path and the user's own modules."""
+    changed = {}
+    for module in list(sys.modules.values()):
+        if isinstance(module, ModuleType) and not _is_installed(module):
+            with suppress(OSError, KeyError, TypeError):
+                changed[module.__name__] = os.stat(vars(module)["__file__"]).st_mtime_ns
+    return hashlib.sha256(repr((os.getcwd(), sys.path, sorted(changed.items()))).encode()).hexdigest()
 
 
 def _hash(value: Any, seen: list[Any]) -> str:
@@ -61,12 +73,17 @@ class _Describer(cloudpickle.Pickler):
 
 def _library(module: ModuleType | None) -> str | None:
     """The name and version of an installed module; None for the user's own code."""
-    if module is None or module.__name__ in ("__main__", "__mp_main__"):
+    if module is None or not _is_installed(module):
         return None
-    top, file = module.__name__.partition(".")[0], getattr(module, "__file__", None) or "site-packages"
-    if top == "ordinal_pp" or "-packages" in file or file.startswith(_STANDARD_LIBRARY):
-        return f"{module.__name__} {getattr(sys.modules.get(top), '__version__', '')}"
-    return None
+    top = sys.modules.get(module.__name__.partition(".")[0])
+    return f"{module.__name__} {getattr(top, '__version__', '')}"
+
+
+def _is_installed(module: ModuleType) -> bool:
+    top, file = module.__name__.partition(".")[0], vars(module).get("__file__")
+    if top in ("__main__", "__mp_main__"):
+        return False
+    return top == "ordinal_pp" or not file or "-packages" in file or file.startswith(_STANDARD_LIBRARY)
 
 
 def _parts(value: FunctionType | ModuleType | type, installed: bool) -> Any:

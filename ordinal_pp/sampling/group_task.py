@@ -43,7 +43,7 @@ class GroupTask:
                 model = self.make_model(data)
                 if not hasattr(model, "fit"):
                     raise DataError(f"make_model must return a model, not a {type(model).__name__}.")
-                stamp = self._stamp(model, seed)
+                stamp = self._stamp(model, data, seed)
                 if stamp == kept_stamp:
                     return Outcome(reused=True)
                 # The groups already fill the cores.
@@ -57,10 +57,15 @@ class GroupTask:
         others = [d for d in dict.fromkeys(doubts) if not (facts["problems"] and facts["problems"] in d)]
         return Outcome(facts | {"warnings": " ".join(others)}, table, stamp)
 
-    def _stamp(self, model: Any, seed: int) -> str:
+    def _stamp(self, model: Any, data: Any, seed: int) -> str:
         if self.recipe is None:
             return ""
-        return code_hash([self.recipe, seed, type(model), model._state().fingerprint()])
+        parts = [self.recipe, seed, type(model), model._state().fingerprint()]
+        # A summary can read columns that the model does not use, as in regret.gini(by="poor").
+        if self.summarize and isinstance(data, pd.DataFrame):
+            cells = pd.util.hash_pandas_object(data, categorize=False).to_numpy()
+            parts += [list(map(str, data.columns)), cells.tobytes()]
+        return code_hash(parts)
 
 
 def failure(error: BaseException) -> Outcome:

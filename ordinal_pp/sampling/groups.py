@@ -64,14 +64,18 @@ class GroupFits(Displayed):
             return []
         return [f"{len(rows):,} group(s) gave warnings: {listed(rows.index, 5)}. The first: {rows.iloc[0]}"]
 
+    def _verdict(self) -> str:
+        return (
+            "Some groups need attention: see .diagnostics."
+            if self._problems()
+            else "Every fit passes its checks."
+        )
+
     def _card(self) -> Card:
-        report, problems = self.diagnostics, self._problems()
+        report = self.diagnostics
         facts: dict[str, object] = {"by": ", ".join(map(str, report.index.names))}
         facts["groups"] = f"{len(report):,} ({report['resumed'].sum():,} from the checkpoint)"
-        verdict = (
-            "Some groups need attention: see .diagnostics." if problems else "Every fit passes its checks."
-        )
-        return Card("Fits by group", facts, self.table, verdict, problems, self._doubts())
+        return Card("Fits by group", facts, self.table, self._verdict(), self._problems(), self._doubts())
 
 
 def fit_groups(

@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..core.errors import DataError
 from ..core.progress import progress_bar
+from .code_hash import workplace_hash
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Workers outlive a call by this long, so that the next notebook cell does not pay for their imports again.
@@ -141,10 +142,12 @@ def _on_pool(payload: bytes, tasks: _Tasks, pool: Executor, workers: int, open_:
 def _on_processes(payload: bytes, tasks: _Tasks, workers: int, on_crash: _OnCrash) -> _Tasks:
     from loky import BrokenProcessPool, get_reusable_executor
 
+    # A kept worker would go on running the old code of a module that the user has edited and reloaded.
+    # loky starts new ones when its arguments change.
+    env = dict.fromkeys(_THREAD_VARIABLES, "1") | {"ORDINAL_PP_WORKPLACE": workplace_hash()}
+
     def run(some: _Tasks, open_: dict[int, Any]) -> _Tasks:
-        pool = get_reusable_executor(
-            workers, timeout=_IDLE_SECONDS, env=dict.fromkeys(_THREAD_VARIABLES, "1")
-        )
+        pool = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=env)
         try:
             yield from _on_pool(payload, some, pool, workers, open_)
         except (KeyboardInterrupt, GeneratorExit):
@@ -158,21 +161,40 @@ def _on_processes(payload: bytes, tasks: _Tasks, workers: int, on_crash: _OnCras
             return
         except BrokenProcessPool:
             pass
-        # One death breaks the whole pool. Running the unfinished tasks one by one finds the cause.
-        for index, item in suspects.items():
-            try:
-                yield from run(iter([(index, item)]), {})
-            except BrokenProcessPool as error:
-                if on_crash is None:
-                    raise
-                yield index, on_crash(index, error)
+        # One death breaks the whole pool.
+        yield from _one_by_one(lambda one: run(one, {}), suspects, BrokenProcessPool, on_crash)
+
+
+def _one_by_one(
+    run: Callable[[_Tasks], _Tasks], suspects: dict[int, Any], death: type[Exception], on_crash: _OnCrash
+) -> _Tasks:
+    """Run again, each alone, the tasks that were lost with a worker, so that only the cause is blamed."""
+    for index, item in suspects.items():
+        try:
+            yield from run(iter([(index, item)]))
+        except death as error:
+            if on_crash is None:
+                raise
+            yield index, on_crash(index, error)
 
 
 def _on_dask(payload: bytes, tasks: _Tasks, client: Any, on_crash: _OnCrash) -> _Tasks:
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     # A task, not scattered data: the scheduler can rebuild it when the workers that held it die.
     shared = client.submit(bytes, payload, pure=False)
+    # Dask gives up on every task that was running beside one that keeps killing its worker.
+    suspects: dict[int, Any] = {}
+    yield from _on_cluster(shared, tasks, client, suspects)
+    yield from _one_by_one(
+        lambda one: _on_cluster(shared, one, client, None), suspects, KilledWorker, on_crash
+    )
+
+
+def _on_cluster(shared: Any, tasks: _Tasks, client: Any, suspects: dict[int, Any] | None) -> _Tasks:
+    """Keep two tasks a thread in flight. Those that Dask gives up on go to ``suspects``, or else raise."""
+    from distributed import KilledWorker, as_completed
+
     name, running, finishing = f"ordinal_pp-{uuid.uuid4().hex}", {}, as_completed(loop=client.loop)
     try:
         while True:
@@ -180,19 +202,16 @@ def _on_dask(payload: bytes, tasks: _Tasks, client: Any, on_crash: _OnCrash) -> 
             window = 2 * max(sum(client.nthreads().values()), os.cpu_count() or 1)
             for index, item in islice(tasks, max(window - len(running), 0)):
                 future = client.submit(_remote, shared, cloudpickle.dumps(item), key=(name, index))
-                running[future] = index
+                running[future] = index, item
                 finishing.add(future)
             if not running:
                 return
             for future in finishing.next_batch():
-                index = running.pop(future)
-                try:
-                    result = future.result()
-                except KilledWorker as error:
-                    if on_crash is None:
-                        raise
-                    result = on_crash(index, error)
-                yield index, result
+                index, item = running.pop(future)
+                if suspects is not None and isinstance(future.exception(), KilledWorker):
+                    suspects[index] = item
+                else:
+                    yield index, future.result()
     finally:
         if running and client.status == "running":
             client.cancel(list(running))

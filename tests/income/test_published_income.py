@@ -48,6 +48,16 @@ def test_a_sum_of_bracket_means_is_no_mean(read):
     assert table.mean is None
 
 
+def test_equal_counts_are_a_distribution(read):
+    assert read("Income,Number\nunder 10k,70\n10k-25k,70\n25k+,70\n")["Number"].counts.tolist() == [70] * 3
+
+
+def test_a_mean_lost_to_a_spreadsheet_error_is_pointed_out(read):
+    with pytest.warns(opp.DataWarning, match="errors in 'Mean'"):
+        tables = read("year,P25,P75,Mean\n2018,9,29,#DIV/0!\n2019,10,30,24\n", n=100)
+    assert [table.mean for table in tables.values()] == [None, 24]
+
+
 def test_population_totals_need_a_sample_size(read):
     text = "(Numbers in thousands)\nIncome,Number\nunder 10k,120\n10k-25k,300\n25k+,80\n"
     with pytest.raises(opp.DataError, match=r"in thousands.*n="):

@@ -45,6 +45,31 @@ def test_two_sheets_of_data_need_a_choice(tmp_path):
         opp.read_table(path)
     assert opp.read_table(path, sheet="Women")["a"].tolist() == [5, 0]
     assert opp.read_table(path, sheet=1)["a"].tolist() == [1, 3]
+    assert opp.read_table(path, sheet="2")["a"].tolist() == [5, 0]
+
+
+def test_formulas_with_no_stored_result_are_pointed_out(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", Data=[["a", "b"], [1, 2], [2, "=A3*2"]])
+    with pytest.warns(opp.DataWarning, match="never calculated, first in cell B3"):
+        assert opp.read_table(path)["b"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("latin-1", "Café"), ("euc_jp", "男性"), ("cp1251", "Омск")])
+def test_an_old_stata_file_takes_pythons_names_for_its_code_page(tmp_path, encoding, word):
+    path = tmp_path / "a.dta"
+    pd.DataFrame({"s": ["XXXX"]}).to_stata(path, version=114, write_index=False)
+    path.write_bytes(path.read_bytes().replace(b"XXXX", word.encode(encoding)))
+    assert opp.read_table(path, encoding=encoding)["s"].tolist() == [word]
+    with pytest.warns(opp.DataWarning, match="read as cp1252"):
+        opp.read_table(path)
+
+
+def test_stata_dates_and_single_precision_codes(tmp_path):
+    data = pd.DataFrame({"day": pd.to_datetime(["2020-01-02", None]), "x": np.float32([0.5, 99.9])})
+    data.to_stata(tmp_path / "a.dta", write_index=False, convert_dates={"day": "td"})
+    table = opp.read_table(tmp_path / "a.dta", missing=[99.9])
+    assert table["day"].dt.day.dropna().tolist() == [2]
+    assert table["x"].dropna().tolist() == [0.5]
 
 
 def test_spss_labels_become_ordered_categories_and_missing_codes_are_counted(tmp_path):

@@ -138,6 +138,9 @@ def test_a_few_labels_are_enough_to_tell_common_encodings(read, encoding, labels
         (PLAIN.encode().replace(b"not", b"n\xf6t", 1), "Line 3.*encoding="),
         (BODY, r"header=\[\]"),
         ("a,b\n1,2\n3,4\n\nc,d\n5,6\n", r"second table.*rows=\(1, 4\)"),
+        ('"y","x"\n"1",2,3\n"2",3,4\n', "Row 2.*looks like data"),
+        ('"y","x","z"\n"1",2,3,4\n"2",3,4,5\n', "R's row names"),
+        ("HEADER RECORD*******LIBRARY", "SAS transport"),
         (HEADER, "no rows of data"),
         ("", "is empty"),
         (b"%PDF-1.7", "is a PDF"),
@@ -161,6 +164,15 @@ def test_the_named_option_settles_each_ambiguity(read):
     assert read("x\n1,5\n2,5\n", sep=";")["x"].tolist() == [1.5, 2.5]
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"rows": 3}, "first and the last"), ({"header": 0}, "from 1"), ({"sheet": "a"}, "leave out sheet=")],
+)
+def test_an_option_that_cannot_apply_is_refused(read, options, message):
+    with pytest.raises(opp.DataError, match=message):
+        read(PLAIN, **options)
+
+
 def test_another_column_can_prove_the_decimal_mark(read):
     assert read("count;weight\n1.204;0,5\n931;1,5\n")["count"].tolist() == [1204, 931]
 
@@ -179,6 +191,7 @@ def test_answers_that_look_missing_or_total_are_kept(read):
     table = read("country,help,n\nNA,None,5\nZA,-,6\nUS,Some,7\nDE,All,1\n")
     assert table["country"].tolist() == ["NA", "ZA", "US", "DE"]
     assert table["help"].tolist() == ["None", "-", "Some", "All"]
+    assert read("n,grade\n1,w\n2,x\n3,y\n4,3\n")["grade"].tolist() == ["w", "x", "y", "3"]
 
 
 @pytest.mark.parametrize("position", [0, 2, 4])

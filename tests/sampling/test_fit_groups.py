@@ -14,6 +14,8 @@ import ordinal_pp as opp
 from ordinal_pp.sampling.code_hash import code_hash
 
 QUICK = {"sampler": "laplace", "draws": 250, "progress": False}
+# Newly compiled kernels can round differently from those that another process loads from the disk cache.
+ROUNDING = {"check_exact": False, "rtol": 1e-8, "atol": 0}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def test_each_group_equals_its_own_fit(data, plain):
 def test_results_depend_on_neither_order_nor_company_nor_workers(data, plain):
     backwards = data.sort_values("country", ascending=False, kind="stable").astype({"wave": float})
     others = fit(backwards[backwards["country"] != "<b>"], executor=2)
-    np.testing.assert_array_equal(others.table, plain.table.drop("<b>"))
+    np.testing.assert_allclose(others.table, plain.table.drop("<b>"), rtol=ROUNDING["rtol"])
     assert not fit(data, seed=2).table.equals(plain.table)
 
 
@@ -113,7 +115,7 @@ def test_the_other_families(data):
     gini = fit(tables, make=lambda t: opp.GB2(t, family="lognormal"), by=None, summarize=lambda f: f.gini())
     assert gini.table["mean"].between(0.2, 0.6).tolist() == [True, True]
 
-    tables = {"women": opp.datasets.simulate_cohort(answers=2, age_groups=4, seed=1)}
+    tables = {"women": opp.datasets.simulate_cohort(answers=2, age_groups=4, seed=1)[0]}
     cohort = fit(tables, make=lambda t: opp.CohortModel(t, priors="paper"), by=None)
     assert cohort.table.loc["women"].index.str.startswith("age_effect").any()
 
@@ -147,6 +149,19 @@ def test_nothing_changed_is_served_old_results(data, tmp_path):
     assert resumed() == [False, False]
 
 
+def test_a_column_that_only_the_summary_reads_counts_as_data(data, tmp_path):
+    def gini(rows):
+        options = {
+            "summarize": lambda f: f.regret(progress=False).gini(by="rich"),
+            "checkpoint": tmp_path / "c",
+        }
+        return fit(rows, by="country", **options)
+
+    first, second = (gini(data[:200].assign(rich=data[name] > 0)) for name in ("x1", "x2"))
+    assert not second.diagnostics["resumed"].any()
+    assert not first.table.equals(second.table)
+
+
 def test_code_is_hashed_by_what_it_does_not_where_it_was_typed():
     def typed(source, where="cell 1"):
         names = {"__name__": "__main__", "np": np}
@@ -177,7 +192,7 @@ opp.fit_groups(make, pd.read_parquet("data.parquet"), by=["country", "wave"], ch
     options = {"summarize": lambda fit: fit.posterior["beta"]}
     again = fit(data, checkpoint=tmp_path / "c", seed=None, **options)
     assert again.diagnostics["resumed"].tolist() == [True] * 4 + [False] * 2
-    pd.testing.assert_frame_equal(again.table, fit(data, seed=again.seed, **options).table, check_exact=True)
+    pd.testing.assert_frame_equal(again.table, fit(data, seed=again.seed, **options).table, **ROUNDING)
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(data, tmp_path):
@@ -201,8 +216,13 @@ def test_dask_gives_the_same_numbers_with_a_worker_killed(data, plain, tmp_path)
             os._exit(1)
         return opp.OrderedProbit("y ~ x1", rows)
 
-    options = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         result = fit(data, make=make, executor=client)
     assert killed.exists()
-    pd.testing.assert_frame_equal(result.table, plain.table, check_exact=True)
+    pd.testing.assert_frame_equal(result.table, plain.table, **ROUNDING)

@@ -1,8 +1,10 @@
 """Tasks on every kind of executor."""
 
+import importlib
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -49,6 +51,41 @@ def test_an_error_in_a_task_is_raised():
 def test_a_task_that_kills_its_worker_is_singled_out():
     results = run(lambda x: os._exit(1) if x == 2 else x, range(7), 2, on_crash=lambda i, error: "lost")
     assert results == {i: "lost" if i == 2 else i for i in range(7)}
+
+
+def test_dask_blames_only_the_task_that_kills_its_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def task(x):
+        # Task 1 waits for the death, so that the two are lost together.
+        if x == 0:
+            while not (tmp_path / "started").exists():
+                time.sleep(0.01)
+            os._exit(1)
+        if not (tmp_path / "started").exists():
+            (tmp_path / "started").touch()
+            time.sleep(60)
+        return x
+
+    options = {
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    options["scheduler_kwargs"] = {"allowed_failures": 0}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        assert run(task, range(2), client, on_crash=lambda i, error: "lost") == {0: "lost", 1: 1}
+
+
+def test_workers_see_a_module_that_was_edited_and_reloaded(tmp_path, monkeypatch):
+    source = tmp_path / "my_summaries.py"
+    source.write_text("def value(_): return 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_summaries")
+    assert set(run(module.value, range(8), 2).values()) == {1}
+    source.write_text("def value(_): return 20")
+    assert set(run(importlib.reload(module).value, range(8), 2).values()) == {20}
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

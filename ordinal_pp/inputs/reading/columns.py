@@ -47,14 +47,16 @@ def convert_columns(
     for name, position in wanted.items():
         where, distinct = pd.factorize(grid.cells[rows, position])
         kind, text, times = words.kind[distinct], words.text[distinct], np.bincount(where)
-        numbers, labels = kind == NUMBER, kind == TEXT
-        if not numbers.any() and labels.any():
+        codes = codes_for(missing, name, list(wanted))
+        declared = words.among(distinct, codes) & (kind != BLANK) if codes else np.zeros(len(kind), bool)
+        numbers, labels = (kind == NUMBER) & ~declared, (kind == TEXT) & ~declared
+        # Signs such as "-" and "x" mean a missing figure among numbers, and are answers among words.
+        if times[labels].sum() >= max(times[numbers].sum(), 1):
             kind[(kind == SYMBOL) & ~np.array([t.startswith("#") for t in text])] = TEXT
             # Among country codes, NA is Namibia.
             if labels.sum() > 1 and all(len(t) == 2 and t.isupper() for t in text[labels]):
                 kind[text == "NA"] = TEXT
-        if codes := codes_for(missing, name, list(wanted)):
-            kind[words.among(distinct, codes) & (kind != BLANK)] = MISSING
+        kind[declared] = MISSING
         numbers, labels, coded = kind == NUMBER, kind == TEXT, np.isin(kind, [MISSING, SYMBOL])
         if coded.any():
             found.missing[name] = pd.Series(times[coded]).groupby(text[coded]).sum().to_dict()

@@ -18,11 +18,9 @@ _LEGACY = ["cp932", "euc_jp", "gb18030", "big5", "cp949", *(f"cp{n}" for n in ra
 
 def decode(content: bytes, encoding: str | None) -> str:
     """Decode by the argument, a byte-order mark or UTF-8; failing those, guess and say so."""
-    encoding = encoding or _marked(content)
+    encoding = standard_name(encoding) if encoding else _marked(content)
     try:
         text = content.decode(encoding or "utf-8")
-    except LookupError as error:
-        raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'cp1252' or 'cp932'.") from error
     except UnicodeDecodeError as error:
         if encoding or _mostly_utf8(content):
             line = content.count(b"\n", 0, error.start) + 1
@@ -34,6 +32,14 @@ def decode(content: bytes, encoding: str | None) -> str:
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4096])) > max(8, len(text[:4096]) // 20):
         raise DataError("The file is not text. Save the table as CSV, Excel, Stata, SPSS or Parquet.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\x00", "")
+
+
+def standard_name(encoding: str) -> str:
+    """A name for the encoding that both Python and iconv, which reads Stata and SPSS text, know."""
+    try:
+        return codecs.lookup(encoding).name.replace("_", "-")
+    except LookupError as error:
+        raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'cp1252' or 'cp932'.") from error
 
 
 def _marked(content: bytes) -> str | None:

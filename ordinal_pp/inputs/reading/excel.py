@@ -2,17 +2,21 @@
 
 import datetime
 import io
+import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import Any
 
-from ...core.errors import DataError, check_choice, listed
+from ...core.errors import DataError, check_choice, listed, warn
 from .grid import Grid, Row, make_grid
 
 _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
+# A formula with no stored result. Type "str" marks one whose result is the empty text.
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
 def read_workbook(content: bytes, kind: str, sheet: str | int | None, span: tuple[int, int] | None) -> Grid:
@@ -21,6 +25,7 @@ def read_workbook(content: bytes, kind: str, sheet: str | int | None, span: tupl
         return _read(*_old_sheets(content), sheet, span)
     import openpyxl
 
+    _doubt_formulas(content)
     with warnings.catch_warnings():
         # It warns of styles and extensions that it would lose on saving, which we never do.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -33,6 +38,17 @@ def read_workbook(content: bytes, kind: str, sheet: str | int | None, span: tupl
             }
             return _read(
                 sheets, [p.title for p in book.worksheets if p.sheet_state == "visible"], sheet, span
+            )
+
+
+def _doubt_formulas(content: bytes) -> None:
+    """openpyxl gives a formula's stored result, and a blank where the program that wrote it stored none."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        pages = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if found := next(filter(None, map(_UNCALCULATED.search, pages)), None):
+            warn(
+                f"The workbook has formulas that were never calculated, first in cell {found[1].decode()}. "
+                "They were read as missing. Open it in a spreadsheet program and save it again."
             )
 
 
@@ -58,8 +74,9 @@ def _old_sheets(content: bytes) -> tuple[_Sheets, list[str]]:
 def _read(sheets: _Sheets, visible: list[str], sheet: str | int | None, span: tuple[int, int] | None) -> Grid:
     if sheet is None:
         sheet = _only_table(sheets, visible or list(sheets))
-    elif isinstance(sheet, int) and 1 <= sheet <= len(sheets):
-        sheet = list(sheets)[sheet - 1]
+    elif sheet not in sheets and str(sheet).isdecimal():
+        # A position; past the last one, a name such as 2019.
+        sheet = list(sheets)[int(sheet) - 1] if 1 <= int(sheet) <= len(sheets) else str(sheet)
     check_choice("sheet", sheet, sheets)
     return make_grid(_numbered(sheets[str(sheet)]()), None, span)
 

@@ -31,6 +31,8 @@ _NOT_TABLES = {
     b"\xff\xd8\xff": "a picture",
     b"RDX": "an R workspace",
     b"X\n\x00\x00": "an R object",
+    b"HEADER RECORD*******": "a SAS transport file",
+    bytes(12) + b"\xc2\xea\x81\x60": "a SAS data set",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"<!DOCTYPE": "a web page",
@@ -55,6 +57,8 @@ def open_file(path: Path) -> tuple[str, bytes]:
     for start, what in _NOT_TABLES.items():
         if content.startswith(start):
             raise DataError(f"{path.name!r} is {what}. Save the table as CSV, Excel, Stata, SPSS or Parquet.")
+    if b"SPSS PORT FILE" in content[:200]:
+        raise DataError(f"{path.name!r} is an SPSS portable file. Save it as .sav.")
     # Stata before version 13 has no signature: a version, a byte order, then the file type 1.
     if 102 <= content[0] <= 115 and content[1:3] in (b"\x01\x01", b"\x02\x01"):
         return "stata", content

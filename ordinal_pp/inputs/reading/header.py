@@ -10,6 +10,7 @@ from ...core.errors import DataError, listed, warn
 from .grid import Grid
 from .words import BLANK, NUMBER, SYMBOL, TEXT
 
+NO_DATA = "The table has no rows of data under its header. If its only row is data, give header=[]."
 _SEARCHED_ROWS = 200
 _REMARK = re.compile(
     r"#+ |#\w+:|```|[*†‡※]+ ?\w|[(（]?(?:注|資料|出典|出所)|"
@@ -26,9 +27,12 @@ def is_remark(grid: Grid, row: int) -> bool:
 def find_header(grid: Grid, numeric: np.ndarray, given: int | Sequence[int] | None) -> tuple[list[int], int]:
     """Return the rows of the header and the first row after it, as positions in the grid."""
     if given is not None:
-        lines = [given] if isinstance(given, int) else sorted(given)
+        lines = np.unique(given)
         if absent := [line for line in lines if line not in grid.lines]:
-            raise DataError(f"header= names row {absent[0]}, which is empty. Rows are numbered from 1.")
+            raise DataError(
+                f"header= names row {absent[0]}, which is empty. Rows are numbered from 1; give header=[] "
+                "if the file has no header."
+            )
         rows = [int(np.searchsorted(grid.lines, line)) for line in lines]
         return rows, rows[-1] + 1 if rows else 0
 
@@ -47,14 +51,15 @@ def find_header(grid: Grid, numeric: np.ndarray, given: int | Sequence[int] | No
         named = filled[rows].any(axis=0)[used]
         lone = not filled[row, 1:].any()
         if named.mean() > 0.5 and (lone or _is_data(grid, row, numeric, named.all())):
-            _check_not_data(grid, rows[0], numeric)
+            for end in (rows[0], rows[-1]):
+                _check_not_data(grid, end, numeric)
             return rows, row
         if lone or (is_remark(grid, row) and not filled[row, used].all()):
             rows = []
         else:
             rows = [row] if grid.after_gap[row] else [*rows, row]
     if len(kinds) <= _SEARCHED_ROWS and len(rows) <= 1:
-        raise DataError("The table has no rows of data under its header.")
+        raise DataError(NO_DATA)
     raise DataError(
         "No header was found above the data. Give its row number with header=, or header=[] if none."
     )

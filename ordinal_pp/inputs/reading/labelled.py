@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.errors import check_choice, listed, warn
 from .columns import Codes, codes_for, whole_if_possible
+from .encoding import standard_name
 from .files import check_shape
 from .words import as_numbers, tidy
 
@@ -58,10 +59,14 @@ def read_labelled(
     import pyreadstat
 
     read: Any = pyreadstat.read_dta if kind == "stata" else pyreadstat.read_sav
-    _, about = read(io.BytesIO(content), metadataonly=True, encoding=encoding)
+    options = {"encoding": encoding and standard_name(encoding), "dates_as_pandas_datetime": True}
+    _, about = read(io.BytesIO(content), metadataonly=True, **options)
     names = _chosen(columns, about.column_names)
     check_shape(about.number_rows or 0, len(names), _FIX)
-    raw, about = read(io.BytesIO(content), usecols=names, user_missing=True, encoding=encoding)
+    raw, about = read(io.BytesIO(content), usecols=names, user_missing=True, **options)
+    # Stata has used UTF-8 since version 14, which is format 118.
+    if kind == "stata" and not encoding and not re.match(rb"<stata_dta><header><release>1(?!17)", content):
+        _doubt_code_page(raw, about)
 
     converted, counts, doubts = {}, {}, []
     for name in names:
@@ -70,6 +75,8 @@ def read_labelled(
         is_text = about.readstat_variable_types[name] == "string"
         own = codes_for(missing, name, names)
         own += [*(as_numbers(own) if own else ()), *(c for c, label in meanings.items() if label in own)]
+        if about.readstat_variable_types[name] == "float":
+            own += as_numbers(own).astype(np.float32).tolist()
         ranges = about.missing_ranges.get(name, [])
         absent = [
             c for c in {*values.dropna().unique(), *meanings} if c in own or _declared(c, ranges, is_text)
@@ -94,6 +101,19 @@ def read_labelled(
             "They were kept. To drop them, list their codes or labels in missing=."
         )
     return pd.DataFrame(converted), counts
+
+
+def _doubt_code_page(raw: pd.DataFrame, about: Any) -> None:
+    """Older Stata files do not state their encoding, and ReadStat takes them for Western European."""
+    texts = [str(label) for labels in about.variable_value_labels.values() for label in labels.values()]
+    for name in raw:
+        if about.readstat_variable_types[name] == "string":
+            texts += list(raw[name].dropna().unique())
+    if foreign := next((text for text in texts if not text.isascii()), None):
+        warn(
+            f"The file does not state its encoding. It was read as cp1252, which gives text such as "
+            f"{foreign[:40]!r}. Give encoding='cp1252' to confirm that, or another if the text is garbled."
+        )
 
 
 def _chosen(columns: Sequence[str] | None, names: list[str]) -> list[str]:

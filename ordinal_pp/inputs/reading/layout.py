@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.errors import DataError, warn
 from .grid import Grid
-from .header import column_paths, drop_units, find_header, is_remark
+from .header import NO_DATA, column_paths, drop_units, find_header, is_remark
 from .words import BLANK, NUMBER, TEXT, without_footnote
 
 _TOTAL = re.compile(
@@ -52,7 +52,7 @@ def find_layout(grid: Grid, header: int | Sequence[int] | None) -> Layout:
     body &= ~headings
     rows = np.flatnonzero(body)
     if not len(rows):
-        raise DataError("The table has no rows of data under its header.")
+        raise DataError(NO_DATA)
     _check_one_table(grid, kinds, numeric, rows, headings)
     if head:
         _check_fields(grid, kinds, head, rows)
@@ -138,7 +138,7 @@ def _check_fields(grid: Grid, kinds: np.ndarray, head: list[int], rows: np.ndarr
         raise DataError(
             f"Line {grid.lines[row]} has {grid.fields[row]} fields, and the header has {expected}: "
             f"{grid.sentence(row)[:80]!r}. Put quotation marks around values that contain "
-            f"{grid.separator!r}, name every column, or give the right sep= or header=."
+            f"{grid.separator!r}, name every column (R's row names too), or give the right sep= or header=."
         )
     if (short := fields < min(expected, last_named + 1)).any():
         warn(

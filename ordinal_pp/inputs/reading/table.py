@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,15 @@ from .words import BLANK, NUMBER, TEXT
 
 FilePath = str | os.PathLike[str]
 _FORMATS = {"xlsx": "Excel", "xls": "Excel", "stata": "Stata", "spss": "SPSS", "parquet": "Parquet"}
+_OF_GRIDS = ("header", "rows", "decimal")
+# The options that each format can use. Any other would be ignored, so it is refused.
+_USES = {
+    "text": (*_OF_GRIDS, "sep", "encoding"),
+    "stata": ("encoding",),
+    "spss": ("encoding",),
+    "parquet": (),
+}
+_USES |= dict.fromkeys(("xlsx", "xls"), (*_OF_GRIDS, "sheet"))
 
 
 def read_table(
@@ -131,9 +140,24 @@ def read_sheet(
     encoding: str | None = None,
 ) -> Sheet:
     """Do the work of `read_table`. ``published`` keeps the totals and the cells as they were written."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Give the path of a file; got a {type(path).__name__}.")
+    if rows is not None and (np.shape(rows) != (2,) or np.asarray(rows).dtype.kind not in "iu"):
+        raise DataError(f"rows= takes the first and the last row, such as (3, 40); got {rows!r}.")
     file = Path(path).expanduser()
     columns = [columns] if isinstance(columns, str) else columns
     kind, content = open_file(file)
+    given = {
+        "sheet": sheet,
+        "header": header,
+        "rows": rows,
+        "sep": sep,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    for option, value in given.items():
+        if value is not None and option not in _USES[kind]:
+            raise DataError(f"{file.name!r} holds {_FORMATS.get(kind, kind)} data, so leave out {option}=.")
     with _damage_explained(file, kind):
         if kind in ("stata", "spss", "parquet"):
             if kind == "parquet":
@@ -195,7 +219,7 @@ def _adds_up(parts: np.ndarray, total: np.ndarray) -> bool:
 
 
 @contextmanager
-def _damage_explained(file: Path, kind: str) -> Iterator[Any]:
+def _damage_explained(file: Path, kind: str) -> Iterator[None]:
     """Each format's library has its own errors for a damaged file, with no common base."""
     try:
         yield
