@@ -19,7 +19,8 @@ from ordinal_pp.datasets import party_identification, simulate_cohort
 
 FOLDER = os.environ.get("ORDINAL_PP_REFERENCE_DATA")
 SEXES = ("female", "male")
-# Six General Social Surveys that asked the question on gender roles, as near to five years apart as they come.
+# Six General Social Surveys that asked the question on gender roles, as near to five years apart as they
+# come.
 SIX_SURVEYS = [1988, 1993, 1998, 2004, 2008, 2014]
 
 
@@ -104,8 +105,8 @@ def search() -> None:
         )
         shared = len(set(fast.summary().model) & set(full.summary().model))
         print(
-            f"  {name:22} {full.best.effects:16} ABIC {full.mode.abic:8.3f}  same best: {same}; {shared} of the "
-            f"top 20; tried {fast.tried:,} of {full.total:,}",
+            f"  {name:22} {full.best.effects:16} ABIC {full.mode.abic:8.3f}  same best: {same}; {shared} of "
+            f"the top 20; tried {fast.tried:,} of {full.total:,}",
             flush=True,
         )
 
@@ -138,8 +139,9 @@ def nuts() -> None:
             rows.append(opp.summarize(fit.contrasts(effect)).assign(truth=true.ravel()))
     found = pd.concat(rows)
     print(
-        f"  simulated curvature, 10 tables: 95% intervals hold {found.truth.between(found.lower, found.upper).mean():.1%}"
-        f" of {len(found)} second differences; correlation with the truth {found.truth.corr(found['mean']):.3f}"
+        "  simulated curvature, 10 tables: 95% intervals hold "
+        f"{found.truth.between(found.lower, found.upper).mean():.1%} of {len(found)} second differences; "
+        f"correlation with the truth {found.truth.corr(found['mean']):.3f}"
     )
 
 

@@ -1,4 +1,4 @@
-"""One measurement of an ordered probit. benchmarks/ordinal.py runs each in a new process, and reads its JSON."""
+"""One measurement of an ordered probit. ordinal.py runs each in a new process, and reads its JSON."""
 
 import json
 import os
@@ -18,10 +18,12 @@ import ordinal_pp as opp
 from ordinal_pp.core.diagnostics import convergence
 from ordinal_pp.core.summary import scalars
 
+SIMULATED = {"four outcomes": (4, 0.4), "correlation 0.9": (4, 0.9), "eight outcomes": (8, 0.5)}
 # One chain on each core.
 R_CODE = """
 arguments <- commandArgs(TRUE); suppressMessages(library(MCMCpack)); data <- read.csv(arguments[1])
-chain <- function(seed) MCMCoprobit(y ~ ., data, burnin = 1000, mcmc = 10000, seed = seed, mcmc.method = arguments[3])
+chain <- function(seed)
+  MCMCoprobit(y ~ ., data, burnin = 1000, mcmc = 10000, seed = seed, mcmc.method = arguments[3])
 seconds <- system.time(chains <- parallel::mclapply(1:2, chain, mc.cores = 2))[["elapsed"]]
 write.csv(do.call(rbind, chains), arguments[2], row.names = FALSE); cat("\\n", seconds)
 """
@@ -52,9 +54,7 @@ def make(case, rows=None, **options):
     if case == "multivariate":
         data = pd.read_csv(path_of("speed_multivariate"))
     else:
-        outcomes, corr = {"four outcomes": (4, 0.4), "correlation 0.9": (4, 0.9), "eight outcomes": (8, 0.5)}[
-            case
-        ]
+        outcomes, corr = SIMULATED[case]
         data = opp.datasets.simulate_multivariate(rows or 2220, outcomes=outcomes, corr=corr, seed=1)
     return opp.MultivariateOrderedProbit(formulas_of(data), data, **options)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..core.display import Card
+from ..core.display import Card, number
 from ..core.errors import DataError
 from .export import write_csv, write_workbook
 from .terminal import say
@@ -76,7 +76,7 @@ class Report:
         self._tables[path.stem] = table
         if len(table) > _MOST_ROWS:
             about += f" The first {_MOST_ROWS} of {len(table):,} rows; {path.name} has them all."
-        shown = table.head(_MOST_ROWS).to_html(float_format=_number, na_rep="", border=0)
+        shown = table.head(_MOST_ROWS).to_html(float_format=number, na_rep="", border=0)
         self._add(heading, about, f'<div class="scroll{" long" * (len(table) > 20)}">{shown}</div>')
         if printed:
             self._print(Card(heading, table=table, notes=[about] if about else []).text())
@@ -138,7 +138,3 @@ class Report:
         self._names.add(name)
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / name
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -193,7 +193,7 @@ def _newton_step(factor: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, flo
 
 @njit(cache=True, nogil=True)
 def climb(p: Problem, x: np.ndarray, variances: np.ndarray, rounds: int) -> tuple[float, np.ndarray]:
-    """Move x towards the mode, in place, factoring at most `rounds` times. Returns the loss and last factor."""
+    """Move x towards the mode in place, factoring at most `rounds` times. Returns the loss and factor."""
     shares, score, trial = np.empty(p.y.shape), np.empty(len(x)), np.empty(len(x))
     loss, factor = _loss(p, x, variances, shares, score), np.empty((0, 0))
     for _ in range(rounds):

@@ -49,8 +49,9 @@ class BinomialSearches(Displayed, Mapping[Any, CohortSearch]):
     def _card(self) -> Card:
         total = self.mode["share"].sum("answer")
         note = (
-            f"A cell's fitted shares add up to between {float(total.min()):.3f} and {float(total.max()):.3f}. "
-            "select_cohort_model fits all answers at once, so that they add up to one."
+            f"A cell's fitted shares add up to between {float(total.min()):.3f} and "
+            f"{float(total.max()):.3f}. select_cohort_model fits all answers at once, so that they add up to "
+            "one."
         )
         return Card("Binomial cohort models", self.table._facts(), self.summary(), notes=[note, TREND_NOTE])
 

@@ -53,7 +53,7 @@ def _best_of_each(ranked: list[Terms], key: Any) -> list[Terms]:
 
 
 def distinct(scores: dict[Terms, Score]) -> list[Terms]:
-    """Best first, keeping only the best choice of balancing answers for each model, as the paper's tables do."""
+    """Best first, with only the best choice of balancing answers for each model, as in the paper."""
     ranked = sorted(scores, key=lambda terms: (scores[terms].abic, terms))
     return _best_of_each(ranked, lambda terms: tuple(term.members for term in terms))
 

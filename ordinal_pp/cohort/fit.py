@@ -46,8 +46,8 @@ class CohortFit(Fit["CohortModel"]):
         periods : number or list
             Years after the last survey.
         n : number or array, optional
-            Respondents in each cell: one number, one for each age group, or (period, age). With it, the result
-            is the shares that such a survey would show, sampling noise and overdispersion included.
+            Respondents in each cell: one number, one for each age group, or (period, age). With it, the
+            result is the shares that such a survey would show, sampling noise and overdispersion included.
         """
         table, rng = self.model.table, np.random.default_rng(self._derived_seed(seed))
         years = later_periods(periods, table.periods[-1])

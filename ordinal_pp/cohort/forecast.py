@@ -33,6 +33,7 @@ def _carry_on(fit: "CohortFit", e: int, lengths: np.ndarray, rng: np.random.Gene
     """An effect at further levels, `lengths` steps apart: (draw, level, column)."""
     structure, last = fit.model._structure, fit._effect(e)[:, -1:]
     loadings = structure.loadings(e)
+    sigma: np.ndarray | float
     if fit.model._variances is not None:
         sigma = np.sqrt(structure.split(fit.model._variances)[e])
     else:

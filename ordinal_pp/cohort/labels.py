@@ -73,29 +73,31 @@ def read_ages(
     found = [age_span(label) for label in labels]
     if bad := [label for label, span in zip(labels, found, strict=True) if not span or span[0] >= span[1]]:
         raise DataError(
-            f"Cannot read {listed(bad)} in {column!r} as ages. Write them like 23, '20-24' or '70+', and drop "
-            "rows of totals."
+            f"Cannot read {listed(bad)} in {column!r} as ages. Write them like 23, '20-24' or '70+', and "
+            "drop rows of totals."
         )
     spans = _part_shared_edges(np.array(found, dtype=float))
-    if bad := [labels[i] for i in np.flatnonzero(np.isinf(spans).any(1) & (open_width is None))]:
+    if bad := [labels[int(i)] for i in np.flatnonzero(np.isinf(spans).any(1) & (open_width is None))]:
         raise DataError(
-            f"The age group {listed(bad)} in {column!r} is open, so its years of birth are unknown. State how "
-            "many years it spans, as in open_width=10, or drop it."
+            f"The age group {listed(bad)} in {column!r} is open, so its years of birth are unknown. State "
+            "how many years it spans, as in open_width=10, or drop it."
         )
     if open_width is not None:
         spans[:, 1] = np.where(np.isinf(spans[:, 1]), spans[:, 0] + open_width, spans[:, 1])
         spans[:, 0] = np.where(np.isinf(spans[:, 0]), np.maximum(spans[:, 1] - open_width, 0), spans[:, 0])
-    if bad := [labels[i] for i in np.flatnonzero(~((spans[:, 0] >= 0) & (spans[:, 0] <= MAX_AGE)))]:
+    if bad := [labels[int(i)] for i in np.flatnonzero(~((spans[:, 0] >= 0) & (spans[:, 0] <= MAX_AGE)))]:
         raise DataError(
-            f"{column!r} holds {listed(bad)}; ages must lie from 0 to {MAX_AGE} years. Set missing codes to NaN."
+            f"{column!r} holds {listed(bad)}; ages must lie from 0 to {MAX_AGE} years. Set missing codes to "
+            "NaN."
         )
     starts = np.unique(spans[:, 0]).astype(int)
     spacing = int(np.gcd.reduce(np.diff(starts))) if len(starts) > 2 else 1
     if (spans[:, 1] - spans[:, 0] == 1).all() and spacing > 1:
         if age_width is None:
             warn(
-                f"The ages in {column!r} are {spacing} years apart, so each is read as the first age of a group: "
-                f"{starts[0]} as {starts[0]}-{starts[0] + spacing - 1}. Pass age_width={spacing} to confirm it."
+                f"The ages in {column!r} are {spacing} years apart, so each is read as the first age of a "
+                f"group: {starts[0]} as {starts[0]}-{starts[0] + spacing - 1}. Pass age_width={spacing} to "
+                "confirm it."
             )
         spans[:, 1] = spans[:, 0] + min(spacing, age_width or spacing)
     return spans.astype(int)
@@ -130,9 +132,9 @@ def _year(label: Any) -> float:
 def read_periods(labels: Sequence[Any], column: str) -> np.ndarray:
     """Survey dates in years: whole numbers where all of them are."""
     years = np.array([_year(label) for label in labels], dtype=float)
-    if bad := [labels[i] for i in np.flatnonzero(~(np.abs(years) <= 3000))]:
+    if bad := [labels[int(i)] for i in np.flatnonzero(~(np.abs(years) <= 3000))]:
         raise DataError(
-            f"Cannot read {listed(bad)} in {column!r} as survey years. Give a number such as 1998, or a date; for "
-            "a range of years give its middle, and drop rows of totals."
+            f"Cannot read {listed(bad)} in {column!r} as survey years. Give a number such as 1998, or a "
+            "date; for a range of years give its middle, and drop rows of totals."
         )
     return years.astype(int) if (years == np.round(years)).all() else years

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
-_ASYMPTOTIC = 12.0
+from ..numerics.gamma import digamma_step, log_gamma_step
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -70,27 +70,11 @@ def link_gradient(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _stirling(x: float) -> tuple[float, float]:
-    """The series that ends log Γ(x), and its derivative."""
-    s = 1 / (x * x)
-    value = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s / 1680))) / x
-    return value, -s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
 def log_rising(a: float, n: float) -> tuple[float, float]:
     """log Γ(a + n) - log Γ(a) and its derivative in log a, without the cancellation of a large a."""
     if n == 0:
         return 0.0, 0.0
-    x, ratio, slope = a, 1.0, 0.0
-    while x < _ASYMPTOTIC:
-        ratio *= x / (x + n)
-        slope += n / (x * (x + n))
-        x += 1
-    growth = math.log1p(n / x)
-    (far, d_far), (near, d_near) = _stirling(x + n), _stirling(x)
-    value = (x - 0.5) * growth + n * (math.log(x + n) - 1) + far - near + math.log(ratio)
-    return value, a * (slope + growth + 0.5 * n / (x * (x + n)) + d_far - d_near)
+    return log_gamma_step(a, n), a * digamma_step(a, n)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

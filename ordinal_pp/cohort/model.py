@@ -180,7 +180,11 @@ class CohortModel(Model[CohortFit]):
 
     def _state(self) -> State:
         table = self.table._state()
-        options = {"effects": self.effects, "balance": self.balance, "variances": self.variances}
+        options: dict[str, Any] = {
+            "effects": self.effects,
+            "balance": self.balance,
+            "variances": self.variances,
+        }
         options |= {"link": self.link, "overdispersion": self.overdispersion, "priors": self._prior_choice}
         return State({**table.settings, "options": options}, table.tables)
 

@@ -141,9 +141,9 @@ def _cells(
         warn(f"Left out {listed(empty)}, which has no figures.")
     if answers and set(answers) <= set(figures):
         figures = [name for name in figures if name in answers or name not in sheet.findings.mixed]
-    if name := next((name for name in figures if name in sheet.findings.mixed), None):
+    if mixed := next((name for name in figures if name in sheet.findings.mixed), None):
         raise DataError(
-            f"Column {name!r} should hold numbers, but has {sheet.findings.mixed[name]}. Mend those cells."
+            f"Column {mixed!r} should hold numbers, but has {sheet.findings.mixed[mixed]}. Mend those cells."
         )
 
     # A row of totals often leaves its age blank, and must not inherit the one above.

@@ -88,12 +88,13 @@ class Rows:
         like_percentages = len(sums) > 3 and (np.abs(sums - 100) <= 2).all()
         if not whole and (like_percentages or (np.abs(sums - 1) <= 0.02).all()):
             raise DataError(
-                f"The answers in every cell add up to about {sums.mean():.0f}, so they are shares, not counts. "
-                "Use CohortTable.from_percentages, with the sample sizes."
+                f"The answers in every cell add up to about {sums.mean():.0f}, so they are shares, not "
+                "counts. Use CohortTable.from_percentages, with the sample sizes."
             )
         if like_percentages and (sums != 100).any():
             warn(
-                "The answers in every cell add up to about 100. If they are percentages, use from_percentages."
+                "The answers in every cell add up to about 100. If they are percentages, use "
+                "from_percentages."
             )
         return self._total(grid, self.values)
 
@@ -101,8 +102,8 @@ class Rows:
         """The table, when the values are percentages or proportions of `sizes` respondents."""
         if (repeated := pd.Series(self._key(grid)).duplicated(keep=False).to_numpy()).any():
             raise DataError(
-                f"Rows {listed(self.data.index[repeated], 5)} repeat an age and period. Select one group, such "
-                "as one sex, and drop rows of totals."
+                f"Rows {listed(self.data.index[repeated], 5)} repeat an age and period. Select one group, "
+                "such as one sex, and drop rows of totals."
             )
         sums = self._cell_sums(grid)
         filled = sums > 0
@@ -110,14 +111,16 @@ class Rows:
         varies = pd.Series(n).groupby(grid.source).transform("nunique").to_numpy() > 1
         if (bad := filled & (np.isnan(n) | varies)).any():
             raise DataError(
-                f"Each cell needs one sample size, but n is blank or varies in rows {listed(self.data.index[bad], 5)}."
+                "Each cell needs one sample size, but n is blank or varies in rows "
+                f"{listed(self.data.index[bad], 5)}."
             )
         whole = 100 if filled.any() and np.median(sums[filled]) > 1.5 else 1
         # Each answer rounded to a whole percent can be off by a half.
         if (bad := filled & (np.abs(sums / whole - 1) > 0.005 * len(self.answers) + 1e-9)).any():
             raise DataError(
-                f"The shares in rows {listed(self.data.index[bad], 5)} add up to {listed(sums[bad].round(3), 5)}, "
-                f"not {whole}. Include every answer, such as a column for the rest."
+                f"The shares in rows {listed(self.data.index[bad], 5)} add up to "
+                f"{listed(sums[bad].round(3), 5)}, not {whole}. Include every answer, such as a column for "
+                "the rest."
             )
         return self._total(grid, self.values * (n / np.where(filled, sums, 1))[:, None])
 
@@ -141,8 +144,8 @@ class Rows:
         sums = np.bincount(grid.source, np.nansum(self.values, 1))[grid.source]
         if (bad := blank.any(1) & (sums > 0)).any():
             raise DataError(
-                f"Rows {listed(self.data.index[bad], 5)} leave some answers blank and not others. Write 0 where "
-                "nobody gave the answer, or leave the whole cell blank."
+                f"Rows {listed(self.data.index[bad], 5)} leave some answers blank and not others. Write 0 "
+                "where nobody gave the answer, or leave the whole cell blank."
             )
         return sums
 

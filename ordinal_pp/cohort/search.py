@@ -113,7 +113,8 @@ class CohortSearch(Displayed):
         how = "exhaustive" if self.exhaustive else "not exhaustive: one effect was changed at a time"
         facts = self.table._facts() | {"search": f"{self.tried:,} of {self.total:,} models ({how})"}
         notes = [
-            f"Variances read age / period / cohort, in multiples of {self.unit:.4g}; * balances, - is absent.",
+            f"Variances read age / period / cohort, in multiples of {self.unit:.4g}; * balances, - is "
+            "absent.",
             TREND_NOTE,
         ]
         if close := int((self.ranking["delta"] < 2).sum()) - 1:

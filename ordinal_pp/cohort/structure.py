@@ -67,7 +67,8 @@ class Structure:
             return np.zeros((0, r))
         if term.balance is not None:
             return np.eye(r)[term.free] - np.eye(r)[term.balance]
-        # Any orthonormal contrasts give the same law. This scale gives each answer's step the walk's variance.
+        # Any orthonormal contrasts give the same law. This scale gives each answer's step the walk's
+        # variance.
         return helmert(r) * np.sqrt(r / (r - 1)) if r > 1 else np.ones((1, 1))
 
     def walks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -117,13 +118,13 @@ def _letters(effects: Any, count: int) -> list[str]:
     for part in parts:
         if set(part) - set(LETTERS) or len(set(part)) < len(part):
             raise DataError(
-                f"Cannot read {part[:20]!r} in effects. Use each of A (age), P (period) and C (cohort) at most "
-                "once for an answer, or 0 for none."
+                f"Cannot read {part[:20]!r} in effects. Use each of A (age), P (period) and C (cohort) at "
+                "most once for an answer, or 0 for none."
             )
     if len(parts) not in (1, count):
         raise DataError(
-            f"effects={effects[:80]!r} has {len(parts)} parts, but there are {count} answers. Give one part for "
-            "each answer, or one for all."
+            f"effects={effects[:80]!r} has {len(parts)} parts, but there are {count} answers. Give one part "
+            "for each answer, or one for all."
         )
     return parts
 
@@ -140,8 +141,9 @@ def read_structure(effects: str | None, balance: Balance, answers: Sequence[Any]
         members = tuple(i for i in range(len(answers)) if letter in parts[i % len(parts)])
         if len(members) == 1 < len(answers):
             raise DataError(
-                f"effects={effects!r} gives the {name} effect to {answers[members[0]]!r} alone. Shares add up to "
-                f"one, so another answer must make up for it: add {letter} to a second answer, or drop it."
+                f"effects={effects!r} gives the {name} effect to {answers[members[0]]!r} alone. Shares add "
+                f"up to one, so another answer must make up for it: add {letter} to a second answer, or drop "
+                "it."
             )
         if name in chosen and not members:
             raise DataError(f"balance names the {name} effect, which effects={effects!r} leaves out.")
@@ -152,7 +154,8 @@ def read_structure(effects: str | None, balance: Balance, answers: Sequence[Any]
         labels = [answers[i] for i in members]
         if wanted is not None and wanted not in labels:
             raise DataError(
-                f"{wanted!r} cannot balance the {name} effect: choose an answer that has it, from {listed(labels)}."
+                f"{wanted!r} cannot balance the {name} effect: choose an answer that has it, from "
+                f"{listed(labels)}."
             )
         terms.append(Term(members, members[-1 if wanted is None else labels.index(wanted)]))
     return Structure(len(answers), tuple(terms))
@@ -179,12 +182,15 @@ def read_variances(given: Variances, structure: Structure, answers: Sequence[Any
         free = [answers[i] for i in term.free]
         if set(value) != set(free):
             raise DataError(
-                f"The {name} variances need the keys {listed(free)}; got {listed(value)}. The balancing answer, "
-                f"{answers[term.balance]!r}, has none of its own."
+                f"The {name} variances need the keys {listed(free)}; got {listed(value)}. The balancing "
+                f"answer, {answers[term.balance]!r}, has none of its own."
             )
         values += [value[answer] for answer in free]
-    if bad := [v for v in values if isinstance(v, bool) or not (isinstance(v, Real) and 1e-10 <= v <= 1e6)]:
+    if bad := [
+        v for v in values if isinstance(v, bool) or not (isinstance(v, Real) and 1e-10 <= float(v) <= 1e6)
+    ]:
         raise DataError(
-            f"A variance must be a number from 1e-10 to 1e6; got {listed(bad, 1)}. To drop an effect, use effects=."
+            f"A variance must be a number from 1e-10 to 1e6; got {listed(bad, 1)}. To drop an effect, use "
+            "effects=."
         )
     return np.array(values, dtype=float)

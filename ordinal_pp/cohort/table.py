@@ -69,9 +69,9 @@ class CohortTable(Displayed):
         self.cohort_width, self.cohorts = self._design.width, self._design.cohorts
         if (size := sum(self._design.sizes) * (len(answers) - 1)) > MAX_EFFECTS:
             raise DataError(
-                f"{len(self.ages)} age groups, {len(self.periods)} periods and {len(self.cohorts)} cohorts for "
-                f"{len(answers)} answers need {size:,} effects; the limit is {MAX_EFFECTS:,}. Widen the groups "
-                "with age_width=, merge answers, or check the years."
+                f"{len(self.ages)} age groups, {len(self.periods)} periods and {len(self.cohorts)} cohorts "
+                f"for {len(answers)} answers need {size:,} effects; the limit is {MAX_EFFECTS:,}. Widen the "
+                "groups with age_width=, merge answers, or check the years."
             )
         if not counts.any():
             raise DataError("Every count is zero.")
@@ -173,8 +173,8 @@ class CohortTable(Displayed):
             warn(f"Nobody chose {listed(unchosen)}. It is kept, with a small share that rests on the prior.")
         if table.periods[-1] < 100 and (np.diff(table.periods) == 1).all():
             warn(
-                f"The periods {listed(table.periods, 4)} look like wave numbers. They are read as years, which "
-                "decide who belongs to which cohort: give the survey years."
+                f"The periods {listed(table.periods, 4)} look like wave numbers. They are read as years, "
+                "which decide who belongs to which cohort: give the survey years."
             )
         return table
 
@@ -239,7 +239,8 @@ class CohortTable(Displayed):
         return {"age": self.ages, "period": self.periods, "cohort": self.cohorts}
 
     def _with(self, counts: np.ndarray, periods: Sequence[float], answers: Sequence[Any]) -> Self:
-        return type(self)(counts, **self._settings() | {"periods": periods, "answers": answers})
+        settings: dict[str, Any] = self._settings() | {"periods": periods, "answers": answers}
+        return type(self)(counts, **settings)
 
     def _settings(self) -> dict[str, Any]:
         ages = dict(zip(self.ages, self._design.spans.tolist(), strict=True))
@@ -273,6 +274,6 @@ def check_table(table: object) -> None:
     """Refuse anything but a `CohortTable`."""
     if not isinstance(table, CohortTable):
         raise DataError(
-            f"Expected a CohortTable; got a {type(table).__name__}. Make one with opp.CohortTable.from_counts, "
-            "from_percentages or from_respondents."
+            f"Expected a CohortTable; got a {type(table).__name__}. Make one with "
+            "opp.CohortTable.from_counts, from_percentages or from_respondents."
         )

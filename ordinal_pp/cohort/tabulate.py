@@ -47,8 +47,8 @@ def check_answers(labels: Sequence[Any]) -> None:
     """Refuse too few, too many or repeated answers."""
     if len(labels) > MAX_ANSWERS:
         raise DataError(
-            f"There are {len(labels):,} answers ({listed(labels, 5)}); the limit is {MAX_ANSWERS}. Merge some of "
-            "them, or group an amount with pd.cut."
+            f"There are {len(labels):,} answers ({listed(labels, 5)}); the limit is {MAX_ANSWERS}. Merge "
+            "some of them, or group an amount with pd.cut."
         )
     if len(labels) < 2 or len(set(map(str, labels))) < len(labels):
         raise DataError(f"A cohort table needs two or more distinct answers; got {listed(labels) or 'none'}.")
@@ -58,8 +58,9 @@ def check_cells(periods: int, ages: int) -> None:
     """Refuse a table that is too large, or too small to have cohorts."""
     if periods * ages > MAX_CELLS:
         raise DataError(
-            f"{periods:,} periods by {ages:,} age groups make {periods * ages:,} cells; the limit is {MAX_CELLS:,}. "
-            "Give the survey year rather than each interview's date, or widen the groups with age_width=."
+            f"{periods:,} periods by {ages:,} age groups make {periods * ages:,} cells; the limit is "
+            f"{MAX_CELLS:,}. Give the survey year rather than each interview's date, or widen the groups "
+            "with age_width=."
         )
     if min(periods, ages) < 2:
         raise DataError(
@@ -112,10 +113,10 @@ def _regroup(spans: np.ndarray, labels: Sequence[Any], width: int, first: int) -
     if (split := (spans[:, 1] - 1 - first) // width != group).any():
         # A group that is wide already, such as an open one, stays as it is.
         wide = split & (spans[:, 1] - spans[:, 0] >= width) & (spans[:, 1] == spans[:, 1].max())
-        if bad := [labels[i] for i in np.flatnonzero(split & ~wide)]:
+        if bad := [labels[int(i)] for i in np.flatnonzero(split & ~wide)]:
             raise DataError(
-                f"age_width={width} would split the age group {listed(bad)}. Choose a multiple of the groups' "
-                "width, or start the groups elsewhere with age_range=."
+                f"age_width={width} would split the age group {listed(bad)}. Choose a multiple of the "
+                "groups' width, or start the groups elsewhere with age_range=."
             )
     low = np.maximum(first + group * width, spans[:, 0].min())
     high = np.minimum(first + (group + 1) * width, spans[:, 1].max())
@@ -177,10 +178,9 @@ def warn_of_repeats(data: pd.DataFrame, key: np.ndarray, used: Sequence[Any]) ->
     if repeated.any():
         twins = data[key == key[repeated][0]].drop(columns=list(used)).astype(str)
         differing = twins.columns[twins.nunique() > 1]
-        cause = f" They differ in {listed(differing)}; select one group to keep them apart." * len(
-            differing[:1]
-        )
+        advice = f" They differ in {listed(differing)}; select one group to keep them apart."
+        cause = advice if len(differing) else ""
         warn(
-            f"{repeated.sum():,} rows share their age and period with another (rows {listed(twins.index, 4)}, for "
-            f"one), and were added up.{cause}"
+            f"{repeated.sum():,} rows share their age and period with another (rows "
+            f"{listed(twins.index, 4)}, for one), and were added up.{cause}"
         )

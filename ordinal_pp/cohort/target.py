@@ -107,9 +107,8 @@ def _frame(
         own_pull[members] = mean[members] @ vectors / variances
     joint, alone = np.flatnonzero(is_joint), np.flatnonzero(~is_joint)
     rows = np.ascontiguousarray(rotation.T @ information[:, joint])
-    return Frame(
-        scale, joint, alone, rows[joint], rows[alone], pull[joint], own[alone], own_pull[alone]
-    ), rotation
+    frame = Frame(scale, joint, alone, rows[joint], rows[alone], pull[joint], own[alone], own_pull[alone])
+    return frame, rotation
 
 
 def make_target(model: "CohortModel") -> Target:

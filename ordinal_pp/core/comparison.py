@@ -58,8 +58,8 @@ def psis_loo(pointwise: Pointwise, draws: int) -> Any:
     good_k = min(1 - 1 / np.log10(max(draws, 11)), MAX_PARETO_K)
     if (k > good_k).any():
         warn(
-            f"LOO is unreliable for {(k > good_k).sum()} of {len(k)} observations (Pareto k up to {k.max():.2f}): "
-            "each of them alone moves the fit a lot. Look at them in loo().pareto_k.",
+            f"LOO is unreliable for {(k > good_k).sum()} of {len(k)} observations (Pareto k up to "
+            f"{k.max():.2f}): each of them alone moves the fit a lot. Look at them in loo().pareto_k.",
             FitWarning,
         )
     elpd_i, pareto_k = xr.DataArray(elpd, dims="observation"), xr.DataArray(k, dims="observation")
@@ -98,10 +98,7 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
                 f"{first!r} and {name!r} were fitted to different rows, answers or weights, so their scores "
                 "cannot be compared. Drop the rows that either model cannot use, and fit both to the rest."
             )
-    if parts[first][0]._compared_by == "evidence":
-        table = _by_evidence(parts)
-    else:
-        table = _by_loo(parts)
+    table = _by_evidence(parts) if parts[first][0]._compared_by == "evidence" else _by_loo(parts)
     table.insert(0, "rank", range(len(table)))
     return table
 

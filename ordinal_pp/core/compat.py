@@ -85,7 +85,7 @@ def loo_result(elpd_i: xr.DataArray, pareto_k: xr.DataArray, p: float, draws: in
         if hasattr(utils, "ELPDDataLOO"):
             return utils.ELPDDataLOO(elpd_i=elpd_i, pareto_k=pareto_k, **options)
         return utils.ELPDData(kind="loo", elpd_i=elpd_i, pareto_k=pareto_k, **options)
-    fields = {"elpd_loo": elpd, "se": se, "p_loo": p, **shared}
+    fields: dict[str, Any] = {"elpd_loo": elpd, "se": se, "p_loo": p, **shared}
     fields |= {"loo_i": elpd_i, "pareto_k": pareto_k, "scale": "log", "good_k": good_k}
     return arviz().ELPDData(data=list(fields.values()), index=list(fields))
 

@@ -52,7 +52,7 @@ class Diagnostics:
 
 
 def convergence(values: np.ndarray, kind: str) -> np.ndarray:
-    """The "bulk" or "tail" ESS, "rhat" or "mcse" of each scalar of (chain, draw, scalar); NaN for constants."""
+    """The "bulk" or "tail" ESS, "rhat" or "mcse" along an array (chain, draw, scalar); NaN if constant."""
     name, method = {"rhat": ("rhat", "rank"), "mcse": ("mcse", "mean")}.get(kind, ("ess", kind))
     result = np.full(values.shape[2], np.nan)
     if kind == "rhat" and len(values) == 1:
@@ -106,12 +106,13 @@ def diagnose(posterior: xr.Dataset, stats: xr.Dataset | None, names: Sequence[st
             max_rhat = np.nan if np.isnan(rhat).all() else float(np.nanmax(rhat))
         if max_rhat > MAX_RHAT:
             problems.append(
-                f"The chains disagree on {labels[np.nanargmax(rhat)]} (R-hat {max_rhat:.3f}, above {MAX_RHAT}). "
-                "Refit with more draws and more tuning."
+                f"The chains disagree on {labels[np.nanargmax(rhat)]} (R-hat {max_rhat:.3f}, above "
+                f"{MAX_RHAT}). Refit with more draws and more tuning."
             )
         if attrs.get("tuning_steps", MIN_TUNE) < MIN_TUNE:
             problems.append(
-                f"Only {attrs['tuning_steps']} tuning steps ran, too few to trust. Leave tune= at its default."
+                f"Only {attrs['tuning_steps']} tuning steps ran, too few to trust. Leave tune= at its "
+                "default."
             )
     if min_ess < MIN_ESS:
         problems.append(

@@ -9,7 +9,8 @@ import pandas as pd
 _MOST_ROWS = 80
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
+    """A number as every table shows it."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
@@ -27,7 +28,7 @@ class Card:
     def text(self) -> str:
         lines = [self.title, *(f"  {name}: {value}" for name, value in self.facts.items())]
         if self.table is not None:
-            lines += ["", self.table.to_string(float_format=_number, na_rep="", max_rows=_MOST_ROWS)]
+            lines += ["", self.table.to_string(float_format=number, na_rep="", max_rows=_MOST_ROWS)]
         if self.verdict:
             lines += ["", self.verdict]
         lines += [f"  - {problem}" for problem in self.problems]
@@ -44,7 +45,7 @@ class Card:
                 + (f"<ul>{items}</ul></div>" if items else "</div>")
             )
         if self.table is not None:
-            parts.append(self.table.to_html(float_format=_number, na_rep="", max_rows=_MOST_ROWS, border=0))
+            parts.append(self.table.to_html(float_format=number, na_rep="", max_rows=_MOST_ROWS, border=0))
         parts += [f"<p><i>Note:</i> {escape(note)}</p>" for note in self.notes]
         # The classes stop MathJax from reading "$5,000 to $9,999" as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -39,6 +39,7 @@ def _encode(value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [_encode(item) for item in value]
+    data: list[Any]
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and key != "$type" for key in value):
             return {key: _encode(item) for key, item in value.items()}

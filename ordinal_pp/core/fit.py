@@ -87,7 +87,7 @@ class Fit(Displayed, ABC, Generic[M]):
         return self._simulate(np.random.default_rng(self._derived_seed(seed)))
 
     def check(self, *, seed: int | None = None) -> pd.DataFrame:
-        """The numbers behind `plot_check`: each observed statistic beside its posterior predictive interval."""
+        """The numbers behind `plot_check`: each observed statistic beside its predictive interval."""
         observed = self._check_statistics(self.model._observed())
         replicated = self._check_statistics(self.posterior_predictive(seed=seed))
         tables = {
@@ -99,7 +99,7 @@ class Fit(Displayed, ABC, Generic[M]):
         return pd.concat(tables, names=["variable", "value"], sort=False)
 
     def plot_check(self, *, ax: Any = None, seed: int | None = None) -> Any:
-        """Plot the observed data against the 95% intervals of replicated data; one panel for each variable."""
+        """Plot the data against the 95% intervals of replicated data; one panel for each variable."""
         table = self.check(seed=seed)
         names = list(table.index.unique("variable"))
         height = 1.4 + 0.22 * max(len(table.loc[name]) for name in names)

@@ -63,7 +63,8 @@ class Model(Displayed, ABC, Generic[F]):
             "nutpie", "pymc", "numpyro" or "blackjax" (all NUTS); "laplace", a normal approximation corrected
             by importance resampling; or the paper's own sampler where the model has one.
         target_accept : float, optional
-            NUTS's target acceptance rate. By default a nutpie run that diverges is repeated at 0.95, then 0.99.
+            NUTS's target acceptance rate. By default a nutpie run that diverges is repeated at 0.95, then
+            0.99.
         cores : int, optional
             Chains to run at once; by default one for each core.
         progress : bool

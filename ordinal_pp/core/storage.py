@@ -96,8 +96,8 @@ def read(path: str | os.PathLike[str]) -> tuple[str, State, dict[str, xr.Dataset
         )
     if found > FORMAT_VERSION:
         raise DataError(
-            f"{path} has format version {found}, newer than the {FORMAT_VERSION} that ordinal_pp {__version__} "
-            "reads. Upgrade ordinal_pp."
+            f"{path} has format version {found}, newer than the {FORMAT_VERSION} that ordinal_pp "
+            f"{__version__} reads. Upgrade ordinal_pp."
         )
     settings = str(header.get("settings"))
     if digest(settings, groups) != header.get("sha256"):

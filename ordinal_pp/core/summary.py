@@ -39,15 +39,21 @@ def labelled(
     return xr.DataArray(values.reshape(shape), coords=axes, dims=list(axes), name=name)
 
 
-def statistics(values: np.ndarray, prob: float = 0.95) -> dict[str, np.ndarray]:
-    """Mean, SD, median and equal-tailed interval down the first axis."""
+def interval_ends(prob: float) -> tuple[float, float]:
+    """The quantiles at which an equal-tailed interval ends."""
     if not 0 < prob < 1:
         raise DataError(f"prob must lie between 0 and 1, such as 0.95; got {prob!r}.")
+    return (1 - prob) / 2, (1 + prob) / 2
+
+
+def statistics(values: np.ndarray, prob: float = 0.95) -> dict[str, np.ndarray]:
+    """Mean, SD, median and equal-tailed interval down the first axis."""
+    ends = interval_ends(prob)
     finite = np.isfinite(values).all()
     # Infinite draws are real answers (a tail with no mean), and interpolating between them is not.
     method: Any = "linear" if finite else "inverted_cdf"
     with np.errstate(invalid="ignore"):
-        lower, median, upper = np.quantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2], 0, method=method)
+        lower, median, upper = np.quantile(values, [ends[0], 0.5, ends[1]], 0, method=method)
         mean, sd = values.mean(0), values.std(0, ddof=min(1, len(values) - 1))
     return {"mean": mean, "sd": sd, "median": median, "lower": lower, "upper": upper}
 

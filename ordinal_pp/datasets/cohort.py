@@ -99,6 +99,5 @@ def simulate_cohort(
     truth["share"] = blank.counts.dims, shares.reshape(blank.counts.shape)
     if overdispersion:
         shares = np.array([rng.dirichlet(row / overdispersion**2) for row in shares])
-    return CohortTable(
-        rng.multinomial(n, shares).reshape(blank.counts.shape), blank.periods, ages, labels
-    ), truth
+    counts = rng.multinomial(n, shares).reshape(blank.counts.shape)
+    return CohortTable(counts, blank.periods, ages, labels), truth

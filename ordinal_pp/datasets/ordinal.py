@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -52,10 +53,10 @@ def anes96() -> pd.DataFrame:
         `income` (household dollars, from the band by `band_amounts`); `college` (0 or 1); `population` of the
         place, in thousands; `vote`.
     """
-    with files(__package__).joinpath("anes96.csv").open() as file:
+    with files(__package__).joinpath("data/anes96.csv").open() as file:
         data = pd.read_csv(file)
     edges = [1000 * edge for edge in _INCOME_EDGES]
-    bands = [f"${low:,} to ${high - 1:,}" for low, high in zip(edges, edges[1:], strict=False)]
+    bands = [f"${low:,} to ${high - 1:,}" for low, high in pairwise(edges)]
     scales = {"party": _PARTY, "self_lr": _LEANING, "clinton_lr": _LEANING, "dole_lr": _LEANING}
     scales |= {"education": _EDUCATION, "income_band": ["under $3,000", *bands, "$105,000 and over"]}
     for name, levels in scales.items():
@@ -102,7 +103,7 @@ def simulate_multivariate(
     sigma: float = 0.5,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """Answers y1, y2, ... that each follow `simulate_ordinal`, with errors correlated by a number or a matrix."""
+    """Answers y1, y2, ... as in `simulate_ordinal`, with errors correlated by a number or a matrix."""
     rng = np.random.default_rng(seed)
     data = _covariates(n, len(beta) - 1, rng)
     matrix = np.asarray(corr) if np.ndim(corr) else corr + (1 - corr) * np.eye(outcomes)
@@ -120,8 +121,9 @@ def simulate_social_position(n: int = 2220, *, seed: int | None = None) -> pd.Da
     -------
     DataFrame
         Answers `position` (1 to 7), `family`, `budget` and `health` (1 to 5). Covariates `poor`, `male`,
-        `log_income` (equivalent income over the poverty line), `poor_log_income` (their centred product), `age`
-        and `educ`. ``attrs["truth"]`` holds the parameters under the names of the posterior's variables.
+        `log_income` (equivalent income over the poverty line), `poor_log_income` (their centred product),
+        `age` and `educ`. ``attrs["truth"]`` holds the parameters under the names of the posterior's
+        variables.
     """
     rng = np.random.default_rng(seed)
     income = rng.normal(0.72, 0.57, n)

@@ -147,9 +147,8 @@ class IncomeFit(Fit[M]):
         return np.stack(values, axis=-1).reshape(self._fitted.a.shape)
 
     def _label(self, name: str, values: np.ndarray, more: Mapping[str, Any] | None = None) -> xr.DataArray:
-        coords = {dim: self.posterior[dim].values for dim in (*SAMPLE, *self.model._axes())} | dict(
-            more or {}
-        )
+        coords = {dim: self.posterior[dim].values for dim in (*SAMPLE, *self.model._axes())}
+        coords.update(more or {})
         return xr.DataArray(values, coords, list(coords), name)
 
     def _along(self, name: str, method: Any, dim: str, points: Any) -> xr.DataArray:

@@ -148,7 +148,7 @@ def _keys(sheet: Sheet, names: Sequence[str], labels: Sequence[Any]) -> pd.DataF
         numeric = pd.api.types.is_numeric_dtype(sheet.frame[name])
         return 0 if name == sheet.section else 1 if _YEAR.search(plain([name])) else 2 + numeric
 
-    text, keys = sheet.written.replace("", None).ffill().fillna(""), []
+    text, keys = sheet.written.replace("", None).ffill().fillna(""), list[str]()
     rows = pd.Series(list(labels))
     repeats = rows.duplicated().sum()
     for name in sorted(names, key=rank):

@@ -55,9 +55,9 @@ def _warn_of_missing_codes(name: str, values: list[Any]) -> None:
     odd = [v for v in values if v not in main and _MISSING_CODE.fullmatch(str(v))]
     if odd:
         warn(
-            f"{name!r} has {listed(odd)}, apart from its other answers, which looks like a missing code. To treat it "
-            f"as missing: data[{name!r}] = data[{name!r}].mask(data[{name!r}].isin({odd})). If it is a real "
-            "answer, list it in levels=."
+            f"{name!r} has {listed(odd)}, apart from its other answers, which looks like a missing code. To "
+            f"treat it as missing: data[{name!r}] = data[{name!r}].mask(data[{name!r}].isin({odd})). If it "
+            "is a real answer, list it in levels=."
         )
 
 
@@ -87,15 +87,16 @@ def read_answers(column: pd.Series, levels: Sequence[Any] | None = None) -> Answ
     labels = _natural_levels(column, name) if levels is None else _declared(name, levels)
     if len(labels) > MAX_LEVELS:
         raise DataError(
-            f"{name!r} has {len(labels):,} different answers; the limit is {MAX_LEVELS} levels. If it is an amount, "
-            "such as an income, group it first with pd.cut or pd.qcut."
+            f"{name!r} has {len(labels):,} different answers; the limit is {MAX_LEVELS} levels. If it is an "
+            "amount, such as an income, group it first with pd.cut or pd.qcut."
         )
     found, seen = pd.factorize(column)
     place = {label: i for i, label in enumerate(labels)}
     if outside := [value for value in seen if value not in place]:
         raise DataError(
-            f"{name!r} holds {listed(outside)}, outside its levels {listed(labels)}. Add it to levels=, or treat it "
-            f"as missing: data[{name!r}] = data[{name!r}].mask(data[{name!r}].isin([{listed(outside)}]))."
+            f"{name!r} holds {listed(outside)}, outside its levels {listed(labels)}. Add it to levels=, or "
+            f"treat it as missing: data[{name!r}] = "
+            f"data[{name!r}].mask(data[{name!r}].isin([{listed(outside)}]))."
         )
     if len(seen) < 2:
         raise DataError(

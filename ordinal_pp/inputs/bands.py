@@ -54,7 +54,8 @@ def parse_band(label: object) -> tuple[float, float]:
             return 0.0, amounts[0]
         return amounts[0], math.inf if _ABOVE.search(text) else amounts[0]
     raise DataError(
-        f'Cannot read {label!r} as an income band like "$5,000 to $9,999". If it is a refusal, set it to missing; '
+        f'Cannot read {label!r} as an income band like "$5,000 to $9,999". If it is a refusal, set it to '
+        "missing; "
         "otherwise give the limits of the bands as numbers."
     )
 

@@ -73,8 +73,8 @@ class Design:
             raise DataError(f"The new data have missing values in {listed(gaps)}. Fill or drop those rows.")
         if self._dependent_terms:
             raise DataError(
-                f"{listed(self._dependent_terms)} would change its meaning on new rows, because it depends on the "
-                "other rows. Use center(x) or scale(x), or compute the column before fitting."
+                f"{listed(self._dependent_terms)} would change its meaning on new rows, because it depends "
+                "on the other rows. Use center(x) or scale(x), or compute the column before fitting."
             )
         frame = self._frame(new)
         for factor, found in self._categories(frame).items():
@@ -166,8 +166,8 @@ class Design:
                 else ""
             )
             raise DataError(
-                f"The formula needs {width:,} columns of {len(self._data):,} rows; the limits are {MAX_COLUMNS:,} "
-                f"columns and {MAX_CELLS:,} cells.{cause}"
+                f"The formula needs {width:,} columns of {len(self._data):,} rows; the limits are "
+                f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells.{cause}"
             )
         for name, levels in self.categories.items():
             if len(levels) < 2:
@@ -182,8 +182,9 @@ class Design:
             ):
                 words = [level for level, number in zip(levels, numbers, strict=True) if not number]
                 warn(
-                    f"{name!r} holds numbers as text{' beside ' + listed(words) if words else ''}, so it enters as "
-                    f"{len(levels)} categories. Convert it with pd.to_numeric, or write C({name}) to confirm."
+                    f"{name!r} holds numbers as text{' beside ' + listed(words) if words else ''}, so it "
+                    f"enters as {len(levels)} categories. Convert it with pd.to_numeric, or write C({name}) "
+                    "to confirm."
                 )
 
     def _apply(self, spec: Any, frame: pd.DataFrame) -> tuple[np.ndarray, Any]:
@@ -201,8 +202,8 @@ class Design:
         if bad.any():
             terms = [term for term, any_bad in zip(self.terms, bad.any(0), strict=True) if any_bad]
             raise DataError(
-                f"{listed(terms)} is infinite or undefined in {bad.any(1).sum()} rows ({listed(index[bad.any(1)], 5)})"
-                ", as the log of zero would be. Recode or drop those rows."
+                f"{listed(terms)} is infinite or undefined in {bad.any(1).sum()} rows "
+                f"({listed(index[bad.any(1)], 5)}), as the log of zero would be. Recode or drop those rows."
             )
 
     def _check_rank(self) -> None:
@@ -212,16 +213,17 @@ class Design:
         constant = spread <= 1e-13 * np.abs(self.matrix).max(0)
         if constant.any():
             raise DataError(
-                f"{listed(terms[constant])} is constant, so it is collinear with the intercept that the model "
-                "adds itself. Remove it from the formula."
+                f"{listed(terms[constant])} is constant, so it is collinear with the intercept that the "
+                "model adds itself. Remove it from the formula."
             )
         centered = (self.matrix - self.matrix.mean(0)) / self.matrix.std(0)
         values, vectors = np.linalg.eigh(centered.T @ centered / len(centered))
         null = vectors[:, values < 1e-13 * values[-1]]
         if null.size:
             raise DataError(
-                f"The columns {listed(terms[np.abs(null).max(1) > 1e-4], 30)} are collinear: one follows from the "
-                f"others in these {len(centered):,} rows. Remove {null.shape[1]} of them from the formula."
+                f"The columns {listed(terms[np.abs(null).max(1) > 1e-4], 30)} are collinear: one follows "
+                f"from the others in these {len(centered):,} rows. Remove {null.shape[1]} of them from the "
+                "formula."
             )
 
     @cached_property
@@ -231,7 +233,6 @@ class Design:
             return []
         rows = np.unique([self.matrix.argmin(0)[0], self.matrix.argmax(0)[-1], len(self.matrix) // 2])
         alone = self._apply(self._spec, self._data.iloc[rows].reset_index(drop=True))[0]
-        same = np.isclose(alone, self.matrix[rows], rtol=1e-9, atol=1e-12 * np.ptp(self.matrix, axis=0)).all(
-            0
-        )
+        tolerance = 1e-12 * np.ptp(self.matrix, axis=0)
+        same = np.isclose(alone, self.matrix[rows], rtol=1e-9, atol=tolerance).all(0)
         return [term for term, kept in zip(self.terms, same, strict=True) if not kept]

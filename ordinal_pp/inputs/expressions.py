@@ -15,25 +15,10 @@ _FUNCTIONS = {"C", "I", "Q", "abs", "bs", "cc", "center", "cr", "cs", "poly", "s
 _FUNCTIONS |= {"exp", "exp10", "exp2", "log", "log10", "log2", "round"}
 _FUNCTIONS |= {"Treatment", "Sum", "Helmert", "Diff", "Poly"}
 _TYPES = {"int", "float", "bool", "str"}
-_MEMBERS = {
-    "np": {"abs", "arcsinh", "cbrt", "ceil", "clip", "cos", "exp", "expm1", "floor", "inf", "isin", "log"}
-    | {
-        "log10",
-        "log1p",
-        "log2",
-        "maximum",
-        "mean",
-        "median",
-        "minimum",
-        "pi",
-        "power",
-        "round",
-        "sign",
-        "sin",
-    }
-    | {"sqrt", "square", "std", "tanh", "where"},
-    "contr": {"treatment", "sum", "helmert", "diff", "poly", "SAS"},
-}
+_NUMPY = {"abs", "arcsinh", "cbrt", "ceil", "clip", "cos", "exp", "expm1", "floor", "inf", "isin", "log"}
+_NUMPY |= {"log10", "log1p", "log2", "maximum", "mean", "median", "minimum", "pi", "power", "round", "sign"}
+_NUMPY |= {"sin", "sqrt", "square", "std", "tanh", "where"}
+_MEMBERS = {"np": _NUMPY, "contr": {"treatment", "sum", "helmert", "diff", "poly", "SAS"}}
 _METHODS = {"abs", "astype", "between", "clip", "isin", "max", "mean", "median", "min", "round", "std"}
 _NODES = (ast.Expression, ast.Constant, ast.Name, ast.Attribute, ast.Call, ast.keyword, ast.List, ast.Tuple)
 _OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop, ast.Load)
@@ -103,7 +88,8 @@ def check_safe(expression: str, trusted: Mapping[str, Any]) -> None:
     for node in ast.walk(_parse(expression)[0]):
         if not _is_allowed(node, trusted):
             raise DataError(
-                f"The saved formula holds {ast.unparse(node)!r}, which is not on the list of safe functions, and "
+                f"The saved formula holds {ast.unparse(node)!r}, which is not on the list of safe functions, "
+                "and "
                 "it was not run. To supply a function of your own, pass trust={'name': function} to load. "
                 "If you trust whoever made the file, pass trust=True."
             )

@@ -45,8 +45,8 @@ class Formula:
             raise DataError(f"Cannot read the formula {text!r}: {reason.rstrip('.')}. {fix}.") from error
         if not isinstance(parsed, SimpleFormula):
             raise DataError(
-                f"The formula {text!r} has several parts. Give a scale equation as scale=, and add random effects "
-                "through build(offset=...)."
+                f"The formula {text!r} has several parts. Give a scale equation as scale=, and add random "
+                "effects through build(offset=...)."
             )
         terms = sorted((term for term in parsed if term.degree), key=lambda term: term.degree)
         return cls(text, name, tuple(terms))

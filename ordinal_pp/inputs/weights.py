@@ -35,7 +35,8 @@ def read_weights(column: pd.Series, kind: str) -> np.ndarray:
     if bad.any():
         raise DataError(
             f"The weights {column.name!r} are negative, missing or not numbers in {bad.sum()} rows (values "
-            f"{listed(column[bad].unique(), 5)}; rows {listed(column.index[bad], 5)}). A weight of 0 leaves a row out."
+            f"{listed(column[bad].unique(), 5)}; rows {listed(column.index[bad], 5)}). A weight of 0 leaves "
+            "a row out."
         )
     fractional = values != np.round(values)
     if kind == "frequency" and fractional.any():

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core import style
 from ..core.display import Card, Displayed
 from ..core.errors import DataError, check_choice, listed
-from ..core.summary import flat
+from ..core.summary import flat, interval_ends
 from ..inputs.design import Design
 from ..ordinal.ranking import find_unit, in_units
 from ..ordinal.single import OrderedProbit
@@ -165,9 +165,8 @@ def _on_one_scale(fits: Mapping[str, Any], unit: str | None) -> dict[str, tuple[
 
 
 def _table(estimate: pd.Series | None, draws: pd.DataFrame, prob: float) -> pd.DataFrame:
-    if not 0 < prob < 1:
-        raise DataError(f"prob must lie between 0 and 1, such as 0.95; got {prob!r}.")
-    ends = {"lower": draws.quantile((1 - prob) / 2), "upper": draws.quantile((1 + prob) / 2)}
+    low, high = interval_ends(prob)
+    ends = {"lower": draws.quantile(low), "upper": draws.quantile(high)}
     return pd.DataFrame({"estimate": draws.median() if estimate is None else estimate, **ends})
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from ..core import storage
 from ..core.display import Card, Displayed
 from ..core.errors import DataError, FitWarning, listed, warn
-from ..core.summary import coordinate
+from ..core.summary import coordinate, interval_ends
 from ..sampling.parallel import run_tasks
 from ..sampling.target import check_count
 from .bootstrap import Replicator, Resampler, default_size, rescaled
@@ -191,14 +191,12 @@ class MedianFit(Displayed):
 
     def summary(self, *, prob: float = 0.95) -> pd.DataFrame:
         """The slopes and cutoffs: estimate; after `bootstrap`, sd and the `prob` interval, lower to upper."""
-        if not 0 < prob < 1:
-            raise DataError(f"prob must lie between 0 and 1, such as 0.95; got {prob!r}.")
+        low, high = interval_ends(prob)
         table = self._table[["estimate"]]
         if self._resamples is None:
             return table
         draws = self.draws[0].to_pandas()
-        tail = (1 - prob) / 2
-        return table.assign(sd=draws.std(), lower=draws.quantile(tail), upper=draws.quantile(1 - tail))
+        return table.assign(sd=draws.std(), lower=draws.quantile(low), upper=draws.quantile(high))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the estimate, any bootstrap, the data and the settings to one NetCDF file for `load`."""

@@ -110,8 +110,8 @@ class OrdinalModel(Model[F]):
             freedom, size = int(copies.sum() - strata.max() - 1), sum(e.size for e in self._equations)
             if freedom < max(size, 20):
                 self._doubts.append(
-                    f"The clusters less the strata number only {freedom}, for {size} parameters, so the design-based "
-                    "intervals may be too narrow."
+                    f"The clusters less the strata number only {freedom}, for {size} parameters, so the "
+                    "design-based intervals may be too narrow."
                 )
         for doubt in self._doubts:
             warn(doubt)

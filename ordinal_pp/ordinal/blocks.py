@@ -11,7 +11,7 @@ BLOCK = 128
 
 def blocked(values: np.ndarray, dtype: type = float) -> np.ndarray:
     """(row, ...) as (block, ..., BLOCK), padded with zeros."""
-    padded = np.zeros((-(-len(values) // BLOCK) * BLOCK, *values.shape[1:]), dtype)
+    padded: np.ndarray = np.zeros((-(-len(values) // BLOCK) * BLOCK, *values.shape[1:]), dtype)
     padded[: len(values)] = values
     return np.ascontiguousarray(
         np.moveaxis(padded.reshape(len(padded) // BLOCK, BLOCK, *values.shape[1:]), 1, -1)

@@ -59,8 +59,8 @@ def _design_slope(outcome: Outcome, data: pd.DataFrame, name: str) -> Rows:
         narrow = 2 * (getattr(half[0], part) - getattr(half[1], part)) / (up - down)[:, None]
         if (np.abs(wide - narrow) > 0.25 * np.abs(narrow).max(0)).any():
             raise DataError(
-                f"A term jumps at a value of {name!r} that is in the data, so {name!r} has no derivative there. "
-                "Make the indicator a column of its own, or leave it out with variables=."
+                f"A term jumps at a value of {name!r} that is in the data, so {name!r} has no derivative "
+                "there. Make the indicator a column of its own, or leave it out with variables=."
             )
         slopes.append(2 * narrow - wide)
     return Rows(*slopes)

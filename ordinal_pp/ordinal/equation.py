@@ -14,7 +14,8 @@ from ..core.priors import Prior
 from ..inputs.answers import Answers
 from ..inputs.design import Design
 
-# Cutoffs are this multiple of a logit of shares; about right for a normal's tails, and exact for a logistic's.
+# Cutoffs are this multiple of a logit of shares; about right for a normal's tails, and exact for a
+# logistic's.
 SPREAD = {"probit": 0.6, "logit": 1.0}
 
 
@@ -22,9 +23,9 @@ SPREAD = {"probit": 0.6, "logit": 1.0}
 class Whitening:
     """Coordinates z for slopes, which are ``to_slopes @ z`` in the user's units.
 
-    A unit of z is one SD of an amount, or the whole step of a two-valued column. Independent z have the inverse
-    of the columns' correlation matrix as their covariance, as in Zellner's g-prior, so a prior on z does not
-    fight the large, opposed slopes that a year and its square need.
+    A unit of z is one SD of an amount, or the whole step of a two-valued column. Independent z have the
+    inverse of the columns' correlation matrix as their covariance, as in Zellner's g-prior, so a prior on z
+    does not fight the large, opposed slopes that a year and its square need.
     """
 
     mean: np.ndarray
@@ -139,9 +140,8 @@ class Equation:
         standard = np.column_stack([-(cuts[:, 0] + cuts[:, -1]) / 2, z])
         found = {"beta": beta * sigma, "cutoffs": cutoffs, "std_beta": standard, "gaps": gaps, "delta": delta}
         wanted = self.dims()
-        return {name + self.suffix: v for name, v in found.items() if name + self.suffix in wanted}, sigma[
-            :, 0
-        ]
+        kept = {name + self.suffix: v for name, v in found.items() if name + self.suffix in wanted}
+        return kept, sigma[:, 0]
 
     def contract(self, beta: np.ndarray, cutoffs: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """Undo `expand`."""
@@ -165,8 +165,8 @@ class Equation:
             )
             if {0, 1, self.cuts - 1, self.cuts} & set(empty):
                 text += (
-                    " It borders a pinned cutoff, so the scale of beta and sigma rests on the prior; predictions "
-                    "and standardized() slopes do not. merge_levels would remove it."
+                    " It borders a pinned cutoff, so the scale of beta and sigma rests on the prior; "
+                    "predictions and standardized() slopes do not. merge_levels would remove it."
                 )
             found.append(text)
         columns = (
@@ -175,8 +175,9 @@ class Equation:
         groups = [np.flatnonzero(self.answers.codes == level) for level in np.flatnonzero(counts)]
         if separating := [term for term, column in columns.items() if _separates(column, groups)]:
             found.append(
-                f"{listed(separating)} separates the answers in {name!r} perfectly, as when a whole group gives the "
-                "top or the bottom answer. The data give its effect no limit, so its size rests on the prior."
+                f"{listed(separating)} separates the answers in {name!r} perfectly, as when a whole group "
+                "gives the top or the bottom answer. The data give its effect no limit, so its size rests on "
+                "the prior."
             )
         return found
 

@@ -79,7 +79,7 @@ class OrdinalFit(Fit[M]):
         )
 
     def standardized(self, outcome: str | None = None) -> xr.Dataset:
-        """The draws on the scale that R and Stata print: sigma is 1, there is no intercept, every cutoff is free.
+        """The draws on the scale that R and Stata print: sigma is 1, with free cutoffs and no intercept.
 
         The variables keep their names. `summarize` turns the result into a table.
         """

@@ -21,7 +21,8 @@ def _check(model: Any) -> None:
     normal = [e.beta_prior for e in equations] + [e.cut_prior for e in equations if e.cuts > 2]
     if any(p is None or p.family != "Normal" for p in normal) or {"sigma", "corr"} & set(model.priors):
         raise DataError(
-            'sampler="gibbs" needs conjugate priors: priors="paper", or Normal ones for beta and cutoffs with a '
+            'sampler="gibbs" needs conjugate priors: priors="paper", or Normal ones for beta and cutoffs '
+            "with a "
             "Gamma or Wishart for precision."
         )
     if equations[0].link != "probit" or "scale_beta" in model._dims() or survey.weight_kind == "survey":

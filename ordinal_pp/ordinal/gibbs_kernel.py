@@ -42,7 +42,7 @@ def _cut_density(
     inverse: float,
     derivatives: bool,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """delta's conditional log density with this outcome's latents integrated out, its gradient and curvature."""
+    """delta's log density with this outcome's latents integrated out, its gradient and its curvature."""
     size = len(delta)
     cuts, limits, s = _cuts_of(delta, size + 2), np.zeros((2, size + 4)), np.zeros(WIDTH)
     fill_limits(cuts, limits[0], limits[1])
@@ -150,7 +150,7 @@ def sweep(
     residuals: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, float]:
-    """Update beta, delta and the latents' residuals in place; return the new precision and the share accepted.
+    """Update beta, delta and the latents' residuals in place; return the precision and share accepted.
 
     Each equation's `columns` are orthonormal and make beta's prior diagonal; `beta_prior` holds its precision
     and its precision times its mean. `real` is 0 on the rows that only pad a block.

@@ -18,7 +18,8 @@ from ..sampling.mode import Density, Mode, curvature, find_mode, inverse_root
 
 MAX_POINTS = 512
 _FINEST = 2048
-# Limits on the SD of the log density's error over the posterior, and on the shift that it gives a mean, in SDs.
+# Limits on the SD of the log density's error over the posterior, and on the shift that it gives a mean, in
+# SDs.
 _PLANNED_ERROR, _MOST_ERROR, _MOST_SHIFT = 0.2, 0.4, 0.06
 _TRIAL_DRAWS, _CHECKED_DRAWS = 16, 120
 
@@ -32,7 +33,7 @@ def _add_quadratic(
     theta: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """Add a quadratic in whitened coordinates, which fades far from the centre so as to leave the tails alone."""
+    """Add a quadratic in whitened coordinates, which fades far from the centre to spare the tails."""
     size = len(theta)
     z, d_z = np.zeros(size), np.zeros(size)
     value = square = 0.0
@@ -80,9 +81,9 @@ class Check:
 
     def __str__(self) -> str:
         return (
-            f"The latents are integrated out on a lattice of {self.points} a row. Against {self.reference_points}, "
-            f"importance weights move no mean by more than {self.shift:.2f} SD (SD of the log weights "
-            f"{self.error:.2f}, Pareto k {self.pareto_k:.2f})."
+            f"The latents are integrated out on a lattice of {self.points} a row. Against "
+            f"{self.reference_points}, importance weights move no mean by more than {self.shift:.2f} SD (SD "
+            f"of the log weights {self.error:.2f}, Pareto k {self.pareto_k:.2f})."
         )
 
 

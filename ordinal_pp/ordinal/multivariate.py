@@ -141,7 +141,8 @@ class MultivariateOrderedProbit(JointPosterior[MultivariateOrderedProbitFit]):
         binary = [name for name, levels in self.levels.items() if len(levels) == 2]
         if "precision" in priors and binary:
             raise DataError(
-                f"The paper's Wishart prior needs every variance free, but {listed(binary)} has two levels and so "
+                f"The paper's Wishart prior needs every variance free, but {listed(binary)} has two levels "
+                "and so "
                 'variance 1. Use covariance="lkj", with priors other than "paper".'
             )
         if "precision" in priors and priors["precision"].packed()[1] <= size - 1:
@@ -250,6 +251,7 @@ def _pair_doubts(first: Answers, second: Answers) -> list[str]:
                     f"{names} are duplicates: each answer to one fixes the other. Remove one of them."
                 )
             return [
-                f"{names} never disagree in order, so they may be duplicates; their correlation will be near {sign}."
+                f"{names} never disagree in order, so they may be duplicates; their correlation will be near "
+                f"{sign}."
             ]
     return []

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _enough_points(what: str, compute: Callable[[int], np.ndarray], tolerance: float) -> int:
-    """The fewest lattice points, from 8 up, whose root mean square error against 2,048 is within tolerance."""
+    """The fewest lattice points, from 8 up, whose RMS error against 2,048 is within tolerance."""
     exact, points = compute(2048), 8
     while (error := np.sqrt(np.mean((compute(points) - exact) ** 2))) > tolerance:
         if points == MAX_POINTS:
@@ -64,7 +64,7 @@ class MultivariateOrderedProbitFit(OrdinalFit["MultivariateOrderedProbit"]):
         return labelled(np.column_stack(list(terms.values())), self.posterior, {"term": list(terms)}, outcome)
 
     def correlations(self, *, prob: float = 0.95) -> pd.DataFrame:
-        """The latent errors' correlations, one row for each pair: polychoric correlations, given the covariates."""
+        """The latent errors' (polychoric) correlations given the covariates; one row for each pair."""
         size = len(self.model.outcomes)
         return summarize(self.posterior["corr"], prob=prob)[np.tri(size, k=-1, dtype=bool).ravel()]
 

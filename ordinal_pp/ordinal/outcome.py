@@ -89,9 +89,8 @@ class Outcome:
 
     def standard_cutoffs(self, rows: Rows, draws: slice = EVERY) -> np.ndarray:
         """(cutoff - eta) / sigma as (draw, cutoff, row)."""
-        return (self.cutoffs[draws, :, None] - self.eta(rows, draws)[:, None]) / self.spread(rows, draws)[
-            :, None
-        ]
+        eta, sigma = self.eta(rows, draws), self.spread(rows, draws)
+        return (self.cutoffs[draws, :, None] - eta[:, None]) / sigma[:, None]
 
     def limits(self, rows: Rows, codes: np.ndarray, draws: slice = EVERY) -> tuple[np.ndarray, np.ndarray]:
         """The standardised interval (draw, row) of each answer; the whole line for a missing one."""

@@ -51,14 +51,7 @@ def without_intercept(beta: np.ndarray, cutoffs: np.ndarray) -> np.ndarray:
 def median_gap(
     fit: "OrderedProbitFit", variable: str, a: Any, b: Any, *, at: Any = None, quantile: float = 0.5
 ) -> MedianGap:
-    """Compare the latent's median, or another quantile, with `variable` at b and at a (equation 3).
-
-    Parameters
-    ----------
-    at : dict or DataFrame, optional
-        The other covariates. Any not given are those of a typical respondent: the weighted median of an
-        amount, the commonest category. A DataFrame gives a result for each of its rows.
-    """
+    """Check the arguments of `OrderedProbitFit.median_gap`, and settle its covariates."""
     outcome, data, weights = fit._outcome(), fit.model.data, fit.model._survey.weights
     check_choice("variable", variable, outcome.variables)
     if not all(pd.api.types.is_scalar(v) or isinstance(v, pd.Interval) for v in (a, b)) or a == b:

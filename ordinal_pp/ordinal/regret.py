@@ -105,8 +105,8 @@ class Regret(Displayed):
     def table(self, by: Column = None) -> pd.DataFrame:
         """Table 7 of the social-position paper: n, mean, sd and median of respondents' posterior mean regret.
 
-        The index is the level that is regretted, and whose regret it is: those who gave each answer up to that
-        level, then ("<= level") all of those together. People who answered higher have no regret for it.
+        The index is the level that is regretted, and whose regret it is: those who gave each answer up to
+        that level, then ("<= level") all of those together. People who answered higher have no regret for it.
         """
         if by is not None:
             name, labels, members = self._groups(by)
@@ -138,8 +138,9 @@ class Regret(Displayed):
     def plot(self, by: Column = None, *, kind: str = "regret", ax: Any = None) -> Any:
         """Box plots of respondents' posterior means, side by side for the groups of `by`.
 
-        `kind` is "regret" (for each level, among those who answered it or lower), "position" (p_i by answer; the
-        social-position paper's Figure 1) or "panels" (its Figure 2: one panel for each "answer <= level").
+        `kind` is "regret" (for each level, among those who answered it or lower), "position" (p_i by answer;
+        the social-position paper's Figure 1) or "panels" (its Figure 2: one panel for each "answer <=
+        level").
         """
         check_choice("kind", kind, ("regret", "position", "panels"))
         name, labels, members = ("", [""], [np.arange(len(self._codes))]) if by is None else self._groups(by)

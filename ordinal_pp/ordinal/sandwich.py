@@ -40,7 +40,7 @@ def sampling_units(survey: Survey) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def score_variance(scores: np.ndarray, survey: Survey) -> np.ndarray:
-    """J from each row's unweighted score, for units drawn with replacement within strata, as Stata's svy has it."""
+    """J from the rows' unweighted scores, for units drawn with replacement within strata (Stata's svy)."""
     units, strata, copies = sampling_units(survey)
     totals = np.column_stack([np.bincount(units, column * survey.likelihood_weights) for column in scores.T])
     sizes = np.bincount(strata, copies)

@@ -27,12 +27,14 @@ if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-_ALLOWED = dict.fromkeys(["beta", "std_beta", "scale_beta", "std_scale_beta"], REAL)
+_ALLOWED: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ["beta", "std_beta", "scale_beta", "std_scale_beta"], REAL
+)
 _ALLOWED |= {"sigma": POSITIVE, "precision": ("Gamma",), "cutoffs": ("Dirichlet", *REAL)}
 
 
 class OrderedProbit(OrdinalModel[OrderedProbitFit]):
-    """An ordered answer as a latent x'beta + sigma e, cut at cutoffs of which the first is 0 and the last is 1.
+    """An ordered answer as a latent x'beta + sigma e, cut at cutoffs that run from 0 to 1.
 
     Equations 1 to 3 of Hasegawa and Ueda, "Measuring inequality of subjective well-being". With two levels
     the one cutoff is 0 and sigma is 1.
@@ -126,7 +128,8 @@ class OrderedProbit(OrdinalModel[OrderedProbitFit]):
         ----------
         offset : callable, optional
             Called inside the model, it returns a tensor with one value for each row of `data`, which is added
-            to x'beta. It may create variables, such as country random effects. `wrap` then takes it into account.
+            to x'beta. It may create variables, such as country random effects. `wrap` then takes it into
+            account.
         """
         from .graph import build_single
 

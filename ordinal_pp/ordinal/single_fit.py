@@ -8,8 +8,10 @@ import xarray as xr
 
 from ..core.summary import flat
 from ..numerics.normal import cdf, log_interval
+from . import ranking
 from .fit import OrdinalFit
 from .outcome import Outcome
+from .ranking_gap import MedianGap
 from .regret import Source
 
 if TYPE_CHECKING:
@@ -17,21 +19,28 @@ if TYPE_CHECKING:
 
 
 class OrderedProbitFit(OrdinalFit["OrderedProbit"]):
-    """Draws of an `OrderedProbit`: `beta`, `cutoffs`, `sigma`, and `scale_beta` if it has a scale equation."""
+    """Draws of an `OrderedProbit`: `beta`, `cutoffs`, `sigma`, and with a scale equation `scale_beta`."""
 
     def ratios(self, unit: str) -> xr.DataArray:
         """The other slopes, then the cutoffs "cut1", "cut2"..., in units of the slope of `unit`.
 
         The scale of Table 1 in Chen, Oparina, Powdthavee and Srisuma, "Robust ranking of happiness outcomes".
         """
-        from . import ranking
-
         return ranking.ratios(self, unit)
 
-    def median_gap(self, variable: str, a: Any, b: Any, *, at: Any = None, quantile: float = 0.5) -> Any:
-        """lambda(X) of Chen and others (equation 3): the latent's median with `variable` at b, less that at a."""
-        from . import ranking
+    def median_gap(
+        self, variable: str, a: Any, b: Any, *, at: Any = None, quantile: float = 0.5
+    ) -> MedianGap:
+        """lambda(X) of Chen and others (equation 3): the latent's median at b of `variable`, less that at a.
 
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            The other covariates. Any not given are those of a typical respondent: the weighted median of an
+            amount, the commonest category. A DataFrame gives a result for each of its rows.
+        quantile : float
+            Another quantile than the median.
+        """
         return ranking.median_gap(self, variable, a, b, at=at, quantile=quantile)
 
     @cached_property

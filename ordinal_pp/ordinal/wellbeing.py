@@ -110,7 +110,7 @@ class RegretStudy(Displayed):
 
     def __init__(self, fits: GroupFits, gdp: pd.Series) -> None:
         self.diagnostics, self.seed, self._gdp_name = fits.diagnostics, fits.seed, str(gdp.name)
-        self._problems, kept = fits._problems(), fits.table
+        self._problems, self._verdict, kept = fits._problems(), fits._verdict(), fits.table
         self._country, *self._wave = gdp.index.names
         starts = ~kept.index.duplicated()
         self._rows = kept[starts].drop(columns=["mean_draw", "gini_draw"])
@@ -242,12 +242,7 @@ class RegretStudy(Displayed):
         facts: dict[str, object] = {"fits": f"{len(self.diagnostics):,}"}
         facts |= {"waves": ", ".join(map(str, self.waves))} if self.waves else {}
         facts["table"] = f"least-squares lines of mean regret on {self._gdp_name}"
-        verdict = (
-            "Some groups need attention: see .diagnostics."
-            if self._problems
-            else "Every fit passes its checks."
-        )
-        return Card("Regret across countries", facts, self.lines(), verdict, self._problems)
+        return Card("Regret across countries", facts, self.lines(), self._verdict, self._problems)
 
 
 def _line(rows: pd.DataFrame) -> pd.Series:

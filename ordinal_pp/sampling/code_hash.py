@@ -88,7 +88,8 @@ def _is_installed(module: ModuleType) -> bool:
 
 def _parts(value: FunctionType | ModuleType | type, installed: bool) -> Any:
     if isinstance(value, ModuleType):
-        return Path(value.__file__).read_bytes() if getattr(value, "__file__", None) else value.__name__
+        file = getattr(value, "__file__", None)
+        return Path(file).read_bytes() if file else value.__name__
     if isinstance(value, type):
         own = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc"))}
         return value.__bases__, [(name, _function_of(own[name])) for name in sorted(own)]

@@ -26,8 +26,8 @@ class SamplerComparison(Displayed):
     table : DataFrame
         One row for each sampler that ran. `compile_time` is every second of `fit` spent outside sampling:
         imports, compiling, the search for the mode, checks. `ess_bulk_per_s` and `ess_tail_per_s` are the
-        smallest ESS over the whole time. `max_z` is the largest difference from the first sampler in a posterior
-        mean, in Monte Carlo standard errors: samplers that agree stay under about 4.
+        smallest ESS over the whole time. `max_z` is the largest difference from the first sampler in a
+        posterior mean, in Monte Carlo standard errors: samplers that agree stay under about 4.
     fits : dict
         The fits, by sampler.
     skipped : dict

@@ -130,7 +130,8 @@ def sample(model: Any, target: Target | None, options: Options) -> Draws:
     """Sample ``model.build()`` with the sampler that `options` names."""
     if options.sampler in ("numpyro", "blackjax") and not (find_spec("jax") and find_spec(options.sampler)):
         raise ImportError(
-            f'sampler="{options.sampler}" needs the jax extra. In the ordinal_pp folder, run: pip install ".[jax]"'
+            f'sampler="{options.sampler}" needs the jax extra. In the ordinal_pp folder, run: pip install '
+            '".[jax]"'
         )
     compat.arviz()
     import pytensor

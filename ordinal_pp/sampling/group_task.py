@@ -116,7 +116,7 @@ _lists: dict[int, list[str]] = {}
 
 @contextmanager
 def _recorded_warnings() -> Iterator[list[str]]:
-    thread, own = threading.get_ident(), []
+    thread, own = threading.get_ident(), list[str]()
     with _lock:
         if not _lists:
             _takeover.enter_context(warnings.catch_warnings())

@@ -122,7 +122,7 @@ def _remote(payload: bytes, item: bytes) -> Any:
 
 def _on_pool(payload: bytes, tasks: _Tasks, pool: Executor, workers: int, open_: dict[int, Any]) -> _Tasks:
     """Keep two tasks a worker in flight. ``open_`` holds the items whose results are still owed."""
-    running = {}
+    running: dict[Any, int] = {}
     try:
         while True:
             for index, item in islice(tasks, 2 * workers - len(running)):
@@ -195,7 +195,8 @@ def _on_cluster(shared: Any, tasks: _Tasks, client: Any, suspects: dict[int, Any
     """Keep two tasks a thread in flight. Those that Dask gives up on go to ``suspects``, or else raise."""
     from distributed import KilledWorker, as_completed
 
-    name, running, finishing = f"ordinal_pp-{uuid.uuid4().hex}", {}, as_completed(loop=client.loop)
+    name, finishing = f"ordinal_pp-{uuid.uuid4().hex}", as_completed(loop=client.loop)
+    running: dict[Any, tuple[int, Any]] = {}
     try:
         while True:
             # Asked each time, because a cluster grows and shrinks.

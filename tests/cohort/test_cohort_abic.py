@@ -26,7 +26,7 @@ def search(table):
 
 
 def papers_matrices(table, e):
-    """Appendix B: the design and the differences of one effect whose last level is minus the sum of the rest."""
+    """Appendix B: the design and differences of an effect whose last level is minus the others' sum."""
     design = table._design
     to_levels = np.vstack([np.eye(design.sizes[e] - 1), -np.ones(design.sizes[e] - 1)])
     columns = design.matrix.toarray()[:, design.offsets[e] : design.offsets[e + 1]]

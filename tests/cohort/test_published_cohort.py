@@ -17,8 +17,10 @@ LAYOUTS = {
     "30-39,1990,no,30\n20-29,2000,yes,15\n20-29,2000,no,5\n30-39,2000,yes,40\n30-39,2000,no,40\n",
     "years across, answers in blocks": "yes\nAge,1990,2000\n20-29,30,15\n30-39,10,40\n\n"
     "no\nAge,1990,2000\n20-29,20,5\n30-39,30,40\n",
-    "years over answers": "Age,1990,,2000,\n,yes,no,yes,no\n20-29,30,20,15,5\n30-39,10,30,40,40\nAll ages,40,50,55,45\n",
-    "ages across": "year,answer,20-29,30-39,Total\n1990,yes,30,10,40\n,no,20,30,50\n2000,yes,15,40,55\n,no,5,40,45\n",
+    "years over answers": "Age,1990,,2000,\n,yes,no,yes,no\n"
+    "20-29,30,20,15,5\n30-39,10,30,40,40\nAll ages,40,50,55,45\n",
+    "ages across": "year,answer,20-29,30-39,Total\n"
+    "1990,yes,30,10,40\n,no,20,30,50\n2000,yes,15,40,55\n,no,5,40,45\n",
     "years in blocks": "age,yes,no\n1990,,\n20-29,30,20\n30-39,10,30\n2000,,\n20-29,15,5\n30-39,40,40\n",
     "percentages": "year,age,yes,no,N\n1990,20-29,60%,40%,50\n1990,30-39,25%,75%,40\n"
     "2000,20-29,75%,25%,20\n2000,30-39,50%,50%,80\n",

@@ -31,7 +31,7 @@ def path(fit, tmp_path):
 
 def test_a_fit_comes_back_whole(data, tmp_path):
     data = data.assign(w=np.exp(data.x2 / 3), psu=data.index // 4, x1=data.x1.mask(data.index == 5))
-    line, priors = 3.0, {"beta_y1": opp.Prior("Normal", mu=[0.5, 0], sigma=2)}  # noqa: F841 (the formula reads it)
+    line, priors = 3.0, {"beta_y1": opp.Prior("Normal", mu=[0.5, 0], sigma=2)}
     with pytest.warns(opp.DataWarning, match="dropped"):
         model = opp.MultivariateOrderedProbit(
             ["y1 ~ I(x1 / line)", "y2 ~ x2"], data, weights="w", clusters="psu", priors=priors

@@ -23,7 +23,8 @@ def read(tmp_path):
     "text",
     [
         'Income,Number\n"Under $10,000",120\n"$10,000 to $24,999",300\n"$25,000 and over",80\n',
-        "Title\nIncome;Number;Cumulative\nTotal;500;\n< 10 000;120;120\n10 000-25 000;300;420\n25 000 +;80;500\n",
+        "Title\nIncome;Number;Cumulative\nTotal;500;\n< 10 000;120;120\n10 000-25 000;300;420\n25 000 "
+        "+;80;500\n",
         "area,under 10k,10k-25k,25k+,Total\nNorth,120,300,80,500\n",
         "lower,upper,households\n0,9999,120\n10000,24999,300\n25000,,80\n",
         "所得,世帯数\n総数,500\n1万円未満,120\n1～2.5万円,300\n2.5万円以上,80\n",

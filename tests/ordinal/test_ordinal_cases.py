@@ -259,7 +259,8 @@ def test_intervals_and_japanese_labels_survive_a_new_process(survey, tmp_path):
     fit = opp.OrderedProbit("幸福度 ~ 年齢", data).fit(**QUICK)
     fit.save(tmp_path / "結果.nc")
     data[:5].to_pickle(tmp_path / "new.pkl")
-    script = "import ordinal_pp as o, pandas as p; o.load('結果.nc').predict(p.read_pickle('new.pkl')).to_pickle('out.pkl')"
+    script = "import ordinal_pp as o, pandas as p\n"
+    script += "o.load('結果.nc').predict(p.read_pickle('new.pkl')).to_pickle('out.pkl')"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     predicted = pd.read_pickle(tmp_path / "out.pkl")
     assert list(predicted.columns) == words

@@ -55,7 +55,7 @@ def test_corrected_density_has_the_gradient_of_its_value(small):
 
 
 def test_paper_priors_are_the_papers_on_their_own_parameters(small):
-    """The prior-only density against SciPy's, carried to the sampler's coordinates by a numerical Jacobian."""
+    """The prior against SciPy's, carried to the sampler's coordinates by a numerical Jacobian."""
     single = opp.OrderedProbit("y1 ~ x1", small, priors="paper")
     joint = opp.MultivariateOrderedProbit(["y1 ~ x1", "y2 ~ 1", "y3 ~ x2"], small, priors="paper")
 

@@ -61,9 +61,9 @@ def find_layout(grid: Grid, header: int | Sequence[int] | None) -> Layout:
     if head and head[0] and lone[head[0] - 1] and not headings[: rows[0]].any():
         headings[head[0] - 1] = True
     over = np.maximum.accumulate(np.where(headings, np.arange(len(body)), -1))[rows]
-    titles = {row: grid.sentence(row) if row >= 0 else "" for row in np.unique(over)}
+    titles = {row: grid.sentence(int(row)) if row >= 0 else "" for row in np.unique(over)}
     sections = [titles[row] for row in over] if len(titles) > 1 else None
-    notes = [grid.sentence(row) for row in np.flatnonzero(~body & ~repeated) if row not in named]
+    notes = [grid.sentence(int(row)) for row in np.flatnonzero(~body & ~repeated) if row not in named]
     return Layout(column_paths(grid, named), rows, sections, notes)
 
 
@@ -87,7 +87,7 @@ def _drop_footnotes(
         if grid.cells[row, 0] in labels or kinds[row, 0] != TEXT:
             continue
         set_apart = grid.after_gap[row] or grid.fields[row] < usual_fields
-        if numeric[0] or set_apart or is_remark(grid, row) or len(grid.sentence(row)) > longest + 15:
+        if numeric[0] or set_apart or is_remark(grid, row) or len(grid.sentence(int(row))) > longest + 15:
             body[row:] = False
             return
 
@@ -119,7 +119,7 @@ def _check_one_table(
         if (kinds[row, numeric] == TEXT).sum() > numeric.sum() / 2 and NUMBER not in kinds[row]:
             raise DataError(
                 f"A second table with other columns seems to start in row {grid.lines[row]} "
-                f"({grid.sentence(row)[:60]!r}). Choose one with rows=(first, last), such as "
+                f"({grid.sentence(int(row))[:60]!r}). Choose one with rows=(first, last), such as "
                 f"rows=(1, {grid.lines[row] - 1})."
             )
 
@@ -137,7 +137,7 @@ def _check_fields(grid: Grid, kinds: np.ndarray, head: list[int], rows: np.ndarr
         row = rows[np.argmax(long)]
         raise DataError(
             f"Line {grid.lines[row]} has {grid.fields[row]} fields, and the header has {expected}: "
-            f"{grid.sentence(row)[:80]!r}. Put quotation marks around values that contain "
+            f"{grid.sentence(int(row))[:80]!r}. Put quotation marks around values that contain "
             f"{grid.separator!r}, name every column (R's row names too), or give the right sep= or header=."
         )
     if (short := fields < min(expected, last_named + 1)).any():
