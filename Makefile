@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 # Where `make demo` writes; it replaces the files of an earlier demo.
 OUT ?= demo-output
 
+# Packages are byte-compiled as they are first imported, which is quicker than compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint lab notebooks reference bench accuracy
 
 demo: $(VENV)/with-base
@@ -42,5 +45,5 @@ EXTRAS_notebooks := [notebooks,jax]
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
 	@echo "Installing into $(VENV), which takes a minute or two."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS_$*)"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".$(EXTRAS_$*)"
 	@touch $@

@@ -68,12 +68,12 @@ def assert_same_draws():
     return _assert_same_draws
 
 
-def _assert_same_draws(first, second, variables=None, *, errors=4.5):
+def _assert_same_draws(first, second, variables=None, *, errors=4.5, transform=np.asarray):
     from ordinal_pp.core.diagnostics import convergence
     from ordinal_pp.core.summary import scalars
 
     names = variables or first.model._parameters()
-    a, b = (scalars(fit.posterior, names)[1] for fit in (first, second))
+    a, b = (transform(scalars(fit.posterior, names)[1]) for fit in (first, second))
     error = np.hypot(convergence(a, "mcse"), convergence(b, "mcse"))
     free = np.isfinite(error)
     assert free.any()

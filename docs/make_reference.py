@@ -10,11 +10,19 @@ import ordinal_pp as opp
 
 # What the public functions return. These are not made by name, so they are not exported.
 RESULTS = [
+    "cohort.binomial.BinomialSearches",
+    "cohort.search.CohortSearch",
     "core.diagnostics.Diagnostics",
+    "median.comparison.Trends",
+    "median.fit.MedianFit",
+    "ordinal.ranking_gap.MedianGap",
     "ordinal.regret.Regret",
+    "ordinal.wellbeing.RegretStudy",
+    "sampling.groups.GroupFits",
     "sampling.comparison.SamplerComparison",
 ]
 SHARED = ["core.model.Model", "core.fit.Fit", "ordinal.base.OrdinalModel", "ordinal.fit.OrdinalFit"]
+SHARED += ["income.measures.IncomeFit"]
 
 
 def find(path):

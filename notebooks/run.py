@@ -1,14 +1,25 @@
 """Run notebooks from the top and keep their outputs: python notebooks/run.py [--check] [NOTEBOOK ...]
 
-With --check the files are left as they are.
+With --check the files are left as they are. ORDINAL_PP_DRAWS sets the draws in each chain.
 """
 
+import re
 import sys
 import time
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+
+def tidy(outputs):
+    """Drop finished progress bars, and the file names in warnings, which mean nothing on another machine."""
+    for output in outputs:
+        if output.output_type == "stream":
+            output.text = re.sub(r"(?m)^\S+\.py:\d+: (\w+Warning: .*\n)(?:  .*\n)?", r"\1", output.text)
+        if output.get("data", {}).get("text/html") != "":
+            yield output
+
 
 if __name__ == "__main__":
     here = Path(__file__).parent
@@ -19,5 +30,8 @@ if __name__ == "__main__":
         resources = {"metadata": {"path": str(path.parent)}}
         NotebookClient(notebook, timeout=900, record_timing=False, resources=resources).execute()
         if "--check" not in sys.argv:
+            for cell in notebook.cells:
+                if cell.cell_type == "code":
+                    cell.outputs = list(tidy(cell.outputs))
             nbformat.write(notebook, path)
-        print(f"{path.name}: ran in {time.perf_counter() - began:.0f} s")
+        print(f"{path.name}: ran in {time.perf_counter() - began:.0f} s", flush=True)

@@ -122,7 +122,7 @@ def _year(label: Any) -> float:
         label = label.start_time
     if isinstance(label, dt.date | np.datetime64):
         stamp = pd.Timestamp(label)
-        return round(stamp.year + (stamp.dayofyear - 1) / (365 + stamp.is_leap_year), 3)
+        return round(stamp.year + (stamp.day_of_year - 1) / (365 + stamp.is_leap_year), 3)
     if _is_number(label):
         return float(label)
     found = re.fullmatch(rf"\s*{_N}\s*(年度?)?\s*", unicodedata.normalize("NFKC", str(label)[:60]))

@@ -13,7 +13,7 @@ def _rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-_NARROW, _WIDE = _rule(3), _rule(16)
+_NARROW, _WIDE = _rule(5), _rule(16)
 
 
 def _inside(fitted: GB2Array, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:

@@ -97,6 +97,11 @@ class Survey:
         return codes
 
     @cached_property
+    def whole_rows(self) -> pd.DataFrame:
+        """`data` with all of the user's columns."""
+        return self._source.copy(deep=False) if self._kept.all() else self._source[self._kept]
+
+    @cached_property
     def likelihood_weights(self) -> np.ndarray:
         """Frequency weights as they are; survey weights scaled to a mean of 1."""
         return self.weights / self.weights.mean() if self.weight_kind == "survey" else self.weights

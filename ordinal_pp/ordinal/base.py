@@ -49,8 +49,8 @@ class OrdinalModel(Model[F]):
 
     @property
     def data(self) -> pd.DataFrame:
-        """The rows used, with the user's index."""
-        return self._survey.data
+        """The rows used, with the user's index and columns. A saved fit keeps only the columns used."""
+        return self._survey.whole_rows
 
     @property
     def dropped(self) -> dict[str, int]:

@@ -69,7 +69,7 @@ class OrdinalFit(Fit[M]):
             DataArray (chain, draw, variable, level).
         """
         chosen = self._outcome(outcome)
-        names, values = effects.marginal_effects(chosen, self.model.data, variables, progress)
+        names, values = effects.marginal_effects(chosen, self.model._survey.data, variables, progress)
         levels = chosen.equation.answers.levels
         result = labelled(values, self.posterior, {"variable": names, "level": coordinate(levels)}, "effect")
         if draws:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,8 +70,8 @@ def _single_logp(link: str, codes: Any, eta: Any, sigma: Any, cutoffs: Any, weig
     return weights * log_interval((lower - eta) / sigma, (upper - eta) / sigma, link)
 
 
-def _single_random(link: str, eta: Any, sigma: Any, cutoffs: Any, weights: Any, rng: Any, size: Any) -> Any:
-    latent = (rng.logistic if link == "logit" else rng.normal)(eta, sigma, size)
+def _single_draws(link: str, eta: Any, sigma: Any, cutoffs: Any, weights: Any, size: Any) -> Any:
+    latent = (pm.Logistic if link == "logit" else pm.Normal).dist(eta, sigma, size=size)
     return (latent[..., None] > cutoffs).sum(-1)
 
 
@@ -111,7 +112,7 @@ def build_single(model: "OrderedProbit", offset: Offset | None) -> pm.Model:
             _cutoffs(equation),
             equation.weights,
             logp=partial(_single_logp, model.link),
-            random=partial(_single_random, model.link),
+            dist=partial(_single_draws, model.link),
             signature="(),(),(k),()->()",
             dtype="int64",
             observed=equation.answers.codes,
@@ -171,12 +172,12 @@ def _joint_logp(
     return weights * (pt.logsumexp(total, axis=1) - pt.log(uniforms.shape[1].astype("float64")))
 
 
-def _joint_random(
-    counts: list[int], eta: Any, factor: Any, cutoffs: Any, uniforms: Any, weights: Any, rng: Any, size: Any
+def _joint_draws(
+    counts: list[int], eta: Any, factor: Any, cutoffs: Any, uniforms: Any, weights: Any, size: Any
 ) -> Any:
-    latent = eta + (factor @ rng.standard_normal((*eta.shape, 1)))[..., 0]
-    pieces = np.split(cutoffs, np.cumsum(counts)[:-1], axis=-1)
-    return np.stack([(latent[..., [j]] > cuts).sum(-1) for j, cuts in enumerate(pieces)], axis=-1)
+    latent = eta + (factor * pm.Normal.dist(size=eta.shape)[..., None, :]).sum(-1)
+    pieces = enumerate(pairwise(np.cumsum([0, *counts]).tolist()))
+    return pt.stack([(latent[..., j, None] > cutoffs[..., a:b]).sum(-1) for j, (a, b) in pieces], axis=-1)
 
 
 def build_joint(model: "MultivariateOrderedProbit", offsets: Mapping[str, Offset], points: int) -> pm.Model:
@@ -206,7 +207,7 @@ def build_joint(model: "MultivariateOrderedProbit", offsets: Mapping[str, Offset
             uniforms,
             equations[0].weights,
             logp=partial(_joint_logp, counts),
-            random=partial(_joint_random, counts),
+            dist=partial(_joint_draws, counts),
             signature="(m),(m,m),(c),(r,l),()->(m)",
             dtype="int64",
             observed=model._codes,

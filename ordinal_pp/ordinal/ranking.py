@@ -52,7 +52,7 @@ def median_gap(
     fit: "OrderedProbitFit", variable: str, a: Any, b: Any, *, at: Any = None, quantile: float = 0.5
 ) -> MedianGap:
     """Check the arguments of `OrderedProbitFit.median_gap`, and settle its covariates."""
-    outcome, data, weights = fit._outcome(), fit.model.data, fit.model._survey.weights
+    outcome, data, weights = fit._outcome(), fit.model._survey.data, fit.model._survey.weights
     check_choice("variable", variable, outcome.variables)
     if not all(pd.api.types.is_scalar(v) or isinstance(v, pd.Interval) for v in (a, b)) or a == b:
         raise DataError(f"Give two different values of {variable!r} to compare; got {a!r} and {b!r}.")

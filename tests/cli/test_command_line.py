@@ -130,7 +130,7 @@ def test_income(tmp_path, capsys):
 
 
 def test_cohort(tmp_path, capsys):
-    simulated, _ = opp.datasets.simulate_cohort(answers=2, age_groups=4, seed=1)
+    simulated, _ = opp.datasets.simulate_cohort(answers=2, age_groups=4, n=300, seed=1)
     table = simulated.to_frame().set_axis(LEVELS[1:3], axis=1)
     pd.concat({"men": table, "women": table + 1}, names=["sex"]).to_csv(tmp_path / "t.csv")
     args = ["cohort", str(tmp_path / "t.csv"), "--out", str(tmp_path / "out"), *QUICK]

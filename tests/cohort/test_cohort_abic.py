@@ -148,7 +148,8 @@ def test_every_executor_gives_the_same_ranking(table):
     distributed = pytest.importorskip("distributed")
     two = table.against_rest("a")
     expected = opp.select_cohort_model(two, progress=False).ranking
-    cluster = {"n_workers": 1, "processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    cluster = {"n_workers": 1, "processes": False, "protocol": "tcp://"}
+    cluster |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**cluster) as local, distributed.Client(local) as client:
         for executor in (1, 2, client):
             pd.testing.assert_frame_equal(

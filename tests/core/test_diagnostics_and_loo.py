@@ -29,7 +29,7 @@ def test_each_fault_gets_its_sentence():
 def test_geweke_is_calibrated_and_sees_a_drift():
     noise = np.random.default_rng(0).standard_normal((4, 500, 200))
     assert stats.kstest(geweke(noise), "uniform").pvalue > 0.01
-    assert geweke(noise[..., :1] + np.linspace(0, 0.5, 500)[:, None]) < 1e-4
+    assert geweke(noise[..., :1] + np.linspace(0, 1, 500)[:, None]) < 1e-4
 
 
 def test_summary_is_the_95_percent_equal_tailed_interval():

@@ -154,7 +154,10 @@ def test_saved_stata_files_agree_with_pandas(reference, name):
 @pytest.mark.parametrize("name", ["gss.sav", "pyreadstat_sample_missing.sav"])
 def test_saved_spss_files_agree_with_readstats_own_missing_values_and_labels(reference, name):
     path = reference / "as_saved" / name
-    table, (other, _) = opp.read_table(path), pyreadstat.read_sav(path, apply_value_formats=True)
+    table, (other, _) = (
+        opp.read_table(path),
+        pyreadstat.read_sav(path, apply_value_formats=True, dates_as_pandas_datetime=True),
+    )
     for column in table:
         assert table[column].dropna().tolist() == [v for v in other[column].dropna() if v != ""]
     if name == "gss.sav":

@@ -22,7 +22,7 @@ def exact_log_interval(a, b, link):
 
 
 def test_exp_and_log_match_the_c_library():
-    both = njit(lambda x: np.array([(simd.exp(v), simd.log(np.exp(v))) for v in x]))
+    both = njit(lambda x: np.array([[simd.exp(v), simd.log(np.exp(v))] for v in x]))
     x = np.r_[np.linspace(-699, 699, 5001), 1e-9, -1e-9]
     np.testing.assert_allclose(both(x), np.c_[np.exp(x), np.log(np.exp(x))], rtol=1e-15)
 

@@ -1,8 +1,11 @@
 """Real fits against published values and simulated truth."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
 
 import ordinal_pp as opp
 
@@ -68,22 +71,39 @@ def test_agrees_with_clm(reference):
     assert log_likelihood == pytest.approx(-86.44, abs=0.005)
 
 
+@pytest.fixture(scope="module")
+def essays(reference):
+    published = pd.read_csv(reference / "ordinal/mvord_published.csv").query("model == 'essay_wl'")
+    return pd.read_csv(reference / "ordinal/mvord_essay_data.csv"), published.set_index("term")
+
+
 @pytest.mark.published
-def test_agrees_with_mvord_on_the_essays(reference):
-    data = pd.read_csv(reference / "ordinal/mvord_essay_data.csv")
-    published = (
-        pd.read_csv(reference / "ordinal/mvord_published.csv").query("model == 'essay_wl'").set_index("term")
-    )
-    fit = opp.MultivariateOrderedProbit([f"Judge{j} ~ wl" for j in range(1, 6)], data).fit(**QUIET)
-    # mvord's judges share their cutoffs, which lowers its correlations where judges differ in severity.
+@pytest.mark.parametrize("pair", list(combinations([f"Judge{j}" for j in range(1, 6)], 2)), ids="-".join)
+def test_at_mvords_shared_cutoffs_the_likelihood_peaks_at_its_correlations(essays, pair):
+    data, published = essays
+    model = opp.MultivariateOrderedProbit([f"{judge} ~ wl" for judge in pair], data)
+    cuts, slope = published.estimate.iloc[:9].to_numpy(), published.estimate["wl 1"]
+    sigma = 1 / np.ptp(cuts)
+    shared = {"beta": sigma * np.array([[-cuts[0], slope]]), "cutoffs": sigma * (cuts[None] - cuts[0])}
+    point = {f"{name}_{judge}": value for name, value in shared.items() for judge in pair}
+
+    def loss(r):
+        corr = np.array([[[1, r], [r, 1]]])
+        theta = model._contract(point | {"corr": corr, "cov": sigma**2 * corr})[0]
+        return -model._row_log_likelihood(theta)[model._kinds[1]].sum()
+
+    best = minimize_scalar(loss, bounds=(0, 0.95)).x
+    assert best == pytest.approx(published.estimate["corr {} {}".format(*pair)], abs=2e-3)
+
+
+@pytest.mark.published
+def test_agrees_with_mvord_on_the_essays(essays):
+    # mvord's judges share their cutoffs and ours do not. That matters for Judge1, who is far more lenient.
+    data, published = essays
+    fit = opp.MultivariateOrderedProbit([f"Judge{j} ~ wl" for j in range(2, 6)], data).fit(**QUIET)
     for (second, first), row in fit.correlations().iterrows():
         theirs = published.loc[f"corr {first} {second}"]
-        assert abs(row["mean"] - theirs.estimate) < 1.5 * theirs.se, (
-            first,
-            second,
-            row["mean"],
-            theirs.estimate,
-        )
+        assert abs(row["mean"] - theirs.estimate) < 1.5 * theirs.se
 
 
 @pytest.mark.published
@@ -98,6 +118,8 @@ def test_the_general_social_survey_fits_cleanly_with_its_missing_answers(referen
     fit = model.fit(**QUIET)
     assert fit.diagnostics().ok
     assert (
-        len(model.data) == len(data.dropna(subset=["income", "age", "educ"])) > 1.5 * len(model.data.dropna())
+        len(model.data)
+        == len(data.dropna(subset=["income", "age", "educ"]))
+        > 1.5 * len(model.data.dropna(subset=list(levels)))
     )
     assert (fit.correlations()["mean"] > 0).all()

@@ -29,17 +29,17 @@ def fit(request, data):
 def test_samplers_agree(fit, sampler, assert_same_draws):
     if sampler in ("numpyro", "blackjax"):
         pytest.importorskip(sampler)
-    options = {"draws": 2500} if sampler in ("gibbs", "laplace") else {"chains": 2, "cores": 1, "tune": 200}
-    other = fit.model.fit(sampler=sampler, **options, **QUIET)
+    options = {"draws": 2500} if sampler in ("gibbs", "laplace") else {"chains": 1, "tune": 200}
+    # The plain form's time grows with its lattice, and two outcomes need few points.
+    model = fit.model._with_points(4) if hasattr(fit.model, "points") else fit.model
+    other = model.fit(sampler=sampler, **options, **QUIET)
     assert_same_draws(fit, other, errors=7 if sampler == "laplace" else 4.5)
     assert set(other.posterior) == set(fit.posterior)
 
 
 def test_the_latent_form_agrees_with_the_marginal(data, assert_same_draws):
     formulas = ["y1 ~ x1", "y2 ~ x2"]
-    latent = opp.MultivariateOrderedProbit(formulas, data, likelihood="latent").fit(
-        draws=1500, chains=2, **QUIET
-    )
+    latent = opp.MultivariateOrderedProbit(formulas, data, likelihood="latent").fit(chains=2, **QUIET)
     assert_same_draws(latent, opp.MultivariateOrderedProbit(formulas, data).fit(**QUIET))
     with pytest.raises(opp.DataError, match="different model"):
         opp.MultivariateOrderedProbit(formulas, data, likelihood="latent", weights=np.ones(100))
