@@ -2,19 +2,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 # Where `make demo` writes; it replaces the files of an earlier demo.
 OUT ?= demo-output
 
 # Packages are byte-compiled as they are first imported, which is quicker than compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lab notebooks reference bench accuracy
+.PHONY: demo test test-all lint lab notebooks reference bench accuracy
 
 demo: $(VENV)/with-base
 	$(BIN)/ordinal-pp demo --out $(OUT) --overwrite
 
 test: $(VENV)/with-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/with-dev
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

@@ -133,7 +133,7 @@ def nuts() -> None:
     rows = []
     for seed in range(10):
         table, truth = simulate_cohort(n=1000, seed=seed)
-        fit = opp.CohortModel(table).fit(seed=seed, draws=500, progress=False)
+        fit = opp.CohortModel(table).fit(seed=seed, progress=False)
         for effect in ("age", "period", "cohort"):
             true = table.contrasts(effect).to_numpy() @ truth[f"{effect}_effect"].values
             rows.append(opp.summarize(fit.contrasts(effect)).assign(truth=true.ravel()))
@@ -161,7 +161,7 @@ def forecast() -> None:
         *_, previous, last = table.periods
         observed, before = (table.shares().sel(period=year).values for year in (last, previous))
         n, n_before = (table.counts.sel(period=year).sum("answer").values for year in (last, previous))
-        fit = opp.CohortModel(table.until(previous)).fit(seed=1, draws=500, progress=False)
+        fit = opp.CohortModel(table.until(previous)).fit(seed=1, progress=False)
         mean = fit.forecast(last).mean(("chain", "draw")).values[0]
         survey = opp.summarize(fit.forecast(last, n=n))
         # Carrying forward allows for the sampling error of both surveys, and for no change.

@@ -152,8 +152,9 @@ class RegretBoxes:
                 c: members[wanted[members]] for c, wanted in enumerate(included) if wanted[members].any()
             }
             if subsets:
-                ax.bxp(
-                    [_box(values[c, rows], self.weights[rows]) for c, rows in subsets.items()],
+                boxes = [_box(values[c, rows], self.weights[rows]) for c, rows in subsets.items()]
+                drawn = ax.bxp(
+                    boxes,
                     positions=[c - 0.4 + (g + 0.5) * width for c in subsets],
                     widths=0.8 * width,
                     patch_artist=True,
@@ -163,6 +164,10 @@ class RegretBoxes:
                     medianprops={"color": "black"},
                     flierprops={"marker": ".", "markersize": 3, "markeredgecolor": style.color(g)},
                 )
+                # A box with no height has no face to show its group's colour.
+                for box, median in zip(boxes, drawn["medians"], strict=True):
+                    if box["q3"] - box["q1"] < 0.01:
+                        median.set(color=style.color(g), linewidth=3, zorder=3)
         _level_ticks(ax, self.answers.levels)
         ax.set(xlim=(-0.6, len(values) - 0.4), ylim=(-0.02, 1.02))
         if legend and self.title:

@@ -80,7 +80,9 @@ def _library(module: ModuleType | None) -> str | None:
 
 
 def _is_installed(module: ModuleType) -> bool:
-    top, file = module.__name__.partition(".")[0], vars(module).get("__file__")
+    # Ordinary attribute access would make a lazily imported module load.
+    about = object.__getattribute__(module, "__dict__")
+    top, file = about.get("__name__", "").partition(".")[0], about.get("__file__")
     if top in ("__main__", "__mp_main__"):
         return False
     return top == "ordinal_pp" or not file or "-packages" in file or file.startswith(_STANDARD_LIBRARY)

@@ -116,8 +116,12 @@ def _sample_pymc(
 
 def _sample_nutpie(built: Any, names: list[str], options: Options, tune: int, accept: float) -> Draws:
     import nutpie
+    from numba import NumbaPerformanceWarning
 
-    compiled = nutpie.compile_pymc_model(built, var_names=names)
+    with warnings.catch_warnings():
+        # It is about code that PyTensor writes, which no user can change.
+        warnings.simplefilter("ignore", NumbaPerformanceWarning)
+        compiled = nutpie.compile_pymc_model(built, var_names=names)
     began = time.perf_counter()
     posterior, stats = run_nutpie(
         compiled, options, tune=tune, target_accept=accept, progress_bar=options.progress

@@ -127,7 +127,7 @@ def test_nuts_is_clean_and_recovers_curvature(simulated):
     assert fit.diagnostics().divergences == 0
     assert fit.diagnostics().max_rhat < 1.01
     # One table's second differences share their errors, so its coverage alone is too noisy to judge.
-    others = [simulate_cohort(n=1000, seed=seed) for seed in (11, 12)]
+    others = [simulate_cohort(n=2000, seed=seed) for seed in (11, 12)]
     found = pd.concat(
         opp.summarize(one.contrasts(e)).assign(truth=np.diff(true[f"{e}_effect"], 2, axis=0).ravel())
         for one, true in [simulated, *((opp.CohortModel(table).fit(**QUIET), true) for table, true in others)]
@@ -159,11 +159,12 @@ def test_with_fixed_variances_the_posterior_agrees_with_the_mode(simulated):
             assert (abs(posterior[name].mean(SAMPLE) - mode[name]) <= 0.1 * posterior[name].std(SAMPLE)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["pymc", "numpyro", "blackjax"])
 def test_the_exact_samplers_agree(small, sampler, assert_same_draws):
     pytest.importorskip(sampler)
     model = opp.CohortModel(small)
-    assert_same_draws(model.fit(**QUIET), model.fit(sampler=sampler, chains=1, tune=300, **QUIET))
+    assert_same_draws(model.fit(**QUIET), model.fit(sampler=sampler, chains=2, cores=1, tune=300, **QUIET))
 
 
 def test_a_poor_laplace_approximation_says_so():

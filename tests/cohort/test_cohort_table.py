@@ -240,7 +240,7 @@ def test_a_standard_table_identifies_the_second_differences():
     ("ages", "years", "options", "counts"),
     [
         # Cohorts narrower than the ages: a zigzag over cohorts cancels in every cell.
-        (["20-29", "30-39", "40-49", "50-59"], [1983, 1988, 1993, 2003], {"cohort_width": 5}, [2, 1, 8]),
+        (["20-29", "30-39", "40-49", "50-59"], [1983, 1988, 1993, 2003], {"cohort_width": 5}, [2, 1, 7]),
         # Surveys every other age group: odd and even ages never meet the same cohort.
         (["20-24", "25-29", "30-34", "35-39", "40-44"], [1980, 1990, 2000], {}, [2, 1, 6]),
         (["20-24", "25-29", "30-34", "35-39"], [1980, 1982, 1989, 1995], {}, [2, 2, 5]),

@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "cohort": SHARED,
     "median": SHARED | {"ordinal"},
     "datasets": SHARED | {"ordinal", "income", "cohort", "median"},
-    "cli": SHARED | {"ordinal", "income", "cohort", "median", "datasets"},
+    "cli": SHARED | {"ordinal", "income", "cohort", "median", "datasets", "everything"},
 }
 
 

@@ -15,6 +15,7 @@ import ordinal_pp as opp
 from ordinal_pp.income.families import FAMILIES
 
 simulate = opp.datasets.simulate_income
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pymc", "numpyro", "blackjax")]
 # US Census Bureau, Historical Income Tables H-1 and H-4.
 US_2019, OFFICIAL_GINI = np.array([28084, 53503, 86488, 142501]), 0.484
 
@@ -41,7 +42,7 @@ def exact():
     return opp.GB2(table, priors="paper").fit(seed=1, progress=False)
 
 
-@pytest.mark.parametrize("sampler", ["metropolis", "pymc", "numpyro", "blackjax", "laplace"])
+@pytest.mark.parametrize("sampler", ["metropolis", "laplace", *SLOW])
 def test_samplers_agree(exact, sampler, assert_same_draws):
     if sampler in ("numpyro", "blackjax"):
         pytest.importorskip(sampler)

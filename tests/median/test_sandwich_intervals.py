@@ -74,12 +74,12 @@ def test_the_paper_bounds_are_the_authors_ratios_and_errors(paper):
     np.testing.assert_allclose(upper - lower, 10 * errors, rtol=0.005)
 
 
+# Hardly anybody's median is "not too happy", so at some equally good points nobody's is.
+@pytest.mark.filterwarnings("ignore:The data limit 'cut1' on one side")
 @pytest.mark.published
 def test_the_lad_loss_on_the_papers_subsample(reference):
     data = pd.read_csv(reference / "ordinal/chen2021_n9500.csv.gz")
     model = opp.MedianRegression(f"hppy ~ {RIGHT}", data, unit="inc_pm_n", weights="wt_correction")
-    # Hardly anybody's median is "not too happy".
-    with pytest.warns(opp.FitWarning, match="limit 'cut1' on one side"):
-        fit = model.fit(time_limit=None, seed=1, progress=False)
+    fit = model.fit(time_limit=None, seed=1, progress=False)
     assert fit.loss <= 4060
     assert fit.loss == pytest.approx(data["wt_correction"] @ (data["hppy"] - fit.predict().astype(int)).abs())

@@ -1,7 +1,6 @@
 import mpmath
 import numpy as np
 import pytest
-from numba import njit
 from scipy import stats
 
 from ordinal_pp import Prior
@@ -22,9 +21,9 @@ def exact_log_interval(a, b, link):
 
 
 def test_exp_and_log_match_the_c_library():
-    both = njit(lambda x: np.array([[simd.exp(v), simd.log(np.exp(v))] for v in x]))
     x = np.r_[np.linspace(-699, 699, 5001), 1e-9, -1e-9]
-    np.testing.assert_allclose(both(x), np.c_[np.exp(x), np.log(np.exp(x))], rtol=1e-15)
+    both = [(simd.exp(v), simd.log(np.exp(v))) for v in x]
+    np.testing.assert_allclose(both, np.c_[np.exp(x), np.log(np.exp(x))], rtol=1e-15)
 
 
 @pytest.mark.parametrize("link", ["probit", "logit"])

@@ -10,6 +10,7 @@ import ordinal_pp as opp
 from ordinal_pp.core import compat
 
 QUIET = {"seed": 1, "progress": False}
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pymc", "numpyro", "blackjax")]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def fit(request, data):
     return opp.MultivariateOrderedProbit(["y1 ~ x1", "y2 ~ x2"], data, priors="paper").fit(**QUIET)
 
 
-@pytest.mark.parametrize("sampler", ["gibbs", "laplace", "pymc", "numpyro", "blackjax"])
+@pytest.mark.parametrize("sampler", ["gibbs", "laplace", *SLOW])
 def test_samplers_agree(fit, sampler, assert_same_draws):
     if sampler in ("numpyro", "blackjax"):
         pytest.importorskip(sampler)
@@ -37,6 +38,7 @@ def test_samplers_agree(fit, sampler, assert_same_draws):
     assert set(other.posterior) == set(fit.posterior)
 
 
+@pytest.mark.slow
 def test_the_latent_form_agrees_with_the_marginal(data, assert_same_draws):
     formulas = ["y1 ~ x1", "y2 ~ x2"]
     latent = opp.MultivariateOrderedProbit(formulas, data, likelihood="latent").fit(chains=2, **QUIET)
@@ -87,7 +89,9 @@ def test_the_built_model_draws_from_its_prior_and_replicates_its_data(fit):
     assert prior["prior_predictive"][name].dims == ("chain", "draw", *observed.dims)
     if name == "answers":
         # A Wishart's mean is nu times its scale.
-        np.testing.assert_allclose(np.linalg.inv(prior["prior"]["cov"][0]).mean(0), 400 * np.eye(2), atol=30)
+        np.testing.assert_allclose(
+            np.linalg.inv(prior["prior"]["cov"].values[0]).mean(0), 400 * np.eye(2), atol=30
+        )
     theirs, ours = (
         compat.groups_of(replicated)["posterior_predictive"][name],
         fit.posterior_predictive()[name],
@@ -95,6 +99,7 @@ def test_the_built_model_draws_from_its_prior_and_replicates_its_data(fit):
     np.testing.assert_allclose(theirs.mean(("chain", "draw")), ours.mean(("chain", "draw")), atol=0.15)
 
 
+@pytest.mark.slow
 def test_an_extended_model_is_sampled_by_pymc_and_wrapped(data):
     import pymc as pm
 
