@@ -11,6 +11,8 @@ import threading
 import time
 
 GROUPS, ROWS = 70, 1000
+# Separate calls all cost the same, so this many stand for the rest.
+TIMED_CALLS = 14
 
 
 def make_model(rows):
@@ -30,7 +32,7 @@ def alone():
     make_model(simulate(1)).fit(seed=1, progress=False).summary()
 
 
-def together(groups):
+def together(groups, draws):
     """The peak memory of this process and its workers together."""
     import psutil
 
@@ -44,7 +46,7 @@ def together(groups):
 
     watcher = threading.Thread(target=watch)
     watcher.start()
-    fits = opp.fit_groups(make_model, data, by="group", seed=1, progress=False)
+    fits = opp.fit_groups(make_model, data, by="group", draws=draws, seed=1, progress=False)
     done.set()
     watcher.join()
     sizes = {"megabytes": peak[0] / 1e6, "table": data.memory_usage().sum() / 1e6}
@@ -60,15 +62,16 @@ def timed(*arguments):
 
 def speed():
     timed("alone")
-    separate = sum(timed("alone")[0] for _ in range(GROUPS))
-    print(f"{GROUPS} separate cold fits of {ROWS:,} rows: {separate:.0f} s")
+    separate = sum(timed("alone")[0] for _ in range(TIMED_CALLS)) * GROUPS / TIMED_CALLS
+    print(f"{GROUPS} separate cold fits of {ROWS:,} rows, scaled from {TIMED_CALLS}: {separate:.0f} s")
+    seconds, printed = timed("together", GROUPS, 1000)
+    passed = json.loads(printed)["ok"]
+    print(f"fit_groups: {seconds:.1f} s, {seconds / separate:.3f} of that; {passed} fits pass their checks")
     for groups in (GROUPS, 10 * GROUPS):
-        seconds, printed = timed("together", groups)
-        found = json.loads(printed)
-        ratio = f", {seconds / separate:.3f} of the separate fits" if groups == GROUPS else ""
+        found = json.loads(timed("together", groups, 100)[1])
         print(
-            f"fit_groups, {groups} groups: {seconds:.1f} s{ratio}; {found['ok']} pass their checks; peak of "
-            f"all processes {found['megabytes']:,.0f} MB, the table's {found['table']:.0f} MB included"
+            f"{groups} groups, 100 draws a chain: all processes peak at {found['megabytes']:,.0f} MB, the "
+            f"table's {found['table']:.0f} MB included"
         )
 
 

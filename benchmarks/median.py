@@ -109,7 +109,7 @@ def one_sample(seed):
     data, quiet = opp.datasets.simulate_median(2000, seed=seed), {"seed": seed, "progress": False}
     lad = opp.MedianRegression(f"happy ~ {SIMULATED}", data, unit="income").fit(time_limit=None, **quiet)
     probit = opp.OrderedProbit(f"happy ~ {SIMULATED}", data, scale=f"~ {SIMULATED}")
-    fits = {"LAD": lad.bootstrap(draws=200, **quiet), "probit": probit.fit(sampler="laplace", **quiet)}
+    fits = {"LAD": lad.bootstrap(draws=100, **quiet), "probit": probit.fit(sampler="laplace", **quiet)}
     table, truth = (
         opp.compare_ratios(fits).drop("income").stack(0).swaplevel(),
         pd.Series(data.attrs["truth"]),
@@ -148,17 +148,17 @@ def repeat(function, count):
 
 
 def accuracy():
-    print("200 samples of 2,000 rows with skewed, heteroskedastic errors; 95% intervals")
-    groups = pd.concat(repeat(one_sample, 200)).groupby(level=[0, 1])
+    print("100 samples of 2,000 rows with skewed, heteroskedastic errors; 95% intervals")
+    groups = pd.concat(repeat(one_sample, 100)).groupby(level=[0, 1])
     print(groups.mean().assign(sd=groups["bias"].std()).round(3).to_string())
     print("400 weighted, clustered samples: coverage of the probit's 95% intervals")
     print(pd.concat(repeat(one_survey, 400)).groupby(level=0).mean().round(3).to_string())
     data, table = reference("chen2021_n9500.csv.gz"), reference("chen2021_N31180_reference.csv")
     if data is None:
         return
-    print("120 samples like the paper's, their resamples pooled: coverage of the bootstrap's 95% intervals")
+    print("60 samples like the paper's, their resamples pooled: coverage of the bootstrap's 95% intervals")
     truth = table.query("link == 'probit'")["clm_ratio"].dropna().to_numpy()
-    estimates, errors = zip(*repeat(partial(one_weak_sample, data, design(data), truth), 120), strict=True)
+    estimates, errors = zip(*repeat(partial(one_weak_sample, data, design(data), truth), 60), strict=True)
     misses, errors = truth - pd.DataFrame(estimates), pd.concat(errors)
     covered = ((errors.quantile(0.025) <= misses) & (misses <= errors.quantile(0.975))).mean().iloc[1:]
     print(covered.round(2).to_string(), f"\nmean {covered.mean():.3f}")

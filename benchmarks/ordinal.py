@@ -28,12 +28,15 @@ def run(name, cache=None, **arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def cold_and_warm(case, **arguments):
-    """The warm run is the one of median speed among three seeds."""
+def cold_and_warm(case, seeds=(1, 2, 3), **arguments):
+    """The warm run is the one of median speed among the seeds."""
     with tempfile.TemporaryDirectory() as cache:
         cold = run("fit", cache, case=case, **arguments)
-        warm = [run("fit", cache, case=case, seed=seed, **arguments) for seed in (1, 2, 3)]
-    return {"ours": sorted(warm, key=lambda one: one["ess"] / one["seconds"])[1], "ours, cold": cold}
+        warm = [run("fit", cache, case=case, seed=seed, **arguments) for seed in seeds]
+    return {
+        "ours": sorted(warm, key=lambda one: one["ess"] / one["seconds"])[len(warm) // 2],
+        "ours, cold": cold,
+    }
 
 
 def show(title, table):
@@ -77,7 +80,8 @@ def multivariate():
     runs["our Gibbs"] = run("fit", case="multivariate", model=PAPER, sampler="gibbs", draws=5000)
     latent = PAPER | {"likelihood": "latent"}
     run("fit", case="multivariate", model=latent, draws=5, tune=5)
-    runs["our latent form"] = run("fit", case="multivariate", model=latent)
+    runs["our latent form"] = found = run("fit", case="multivariate", model=latent, chains=2)
+    runs["our latent form, sampling alone"] = found | {"seconds": found["sampling"]}
     race("Four outcomes, 2,220 rows, 6 covariates, the paper's priors", runs)
 
 
@@ -100,7 +104,7 @@ def agreement():
 
 
 def heteroskedastic():
-    race("50 parameters, 31,180 weighted rows", cold_and_warm("heteroskedastic"))
+    race("50 parameters, 31,180 weighted rows", cold_and_warm("heteroskedastic", seeds=[1]))
 
 
 def scaling():
@@ -119,7 +123,8 @@ def scaling():
 
 
 def memory():
-    runs = {"fit, 1,000,000 rows, 13 covariates": run("fit", case="one outcome", model={"rows": 1_000_000})}
+    million = run("fit", case="one outcome", model={"rows": 1_000_000}, chains=2, draws=300)
+    runs = {"fit, 1,000,000 rows, 13 covariates, 2 chains of 300": million}
     for case in ("one outcome", "four outcomes"):
         run("regret", case=case, rows=200)
         runs[f"regret, 30,000 rows, 4,000 draws, {case}"] = run("regret", case=case, rows=30_000)

@@ -71,6 +71,7 @@ def fit(case, model=None, **options):
     values = scalars(result.posterior, made._parameters())[1]
     found = {
         "seconds": seconds,
+        "sampling": attrs["sampling_time"],
         "ess": verdict.min_ess,
         "ok": verdict.ok,
         "points": attrs.get("integration_points"),
@@ -87,7 +88,7 @@ def bambi(**options):
     data["y"] = pd.Categorical(data["y"], ordered=True)
     model = bmb.Model("y ~ " + " + ".join(data.columns[1:]), data, family="cumulative", link="probit")
     began = time.perf_counter()
-    idata = model.fit(chains=4, cores=2, random_seed=1, progressbar=False, **options)
+    idata = model.fit(chains=2, cores=2, random_seed=1, progressbar=False, **options)
     seconds, posterior = time.perf_counter() - began, groups_of(idata)["posterior"]
     return {"seconds": seconds, "ess": smallest_ess(scalars(posterior, list(posterior))[1])}
 
