@@ -144,13 +144,13 @@ class CohortFit(Fit["CohortModel"]):
 
     def _check_statistics(self, data: xr.Dataset) -> Mapping[str, xr.DataArray]:
         table = self.model.table
-        age = np.flatnonzero(table._y.any(1)) % len(table.ages)
+        age = np.flatnonzero(table._filled) % len(table.ages)
         by_age = data["counts"].groupby(xr.DataArray(age, dims="cell", name="age")).sum()
         shares = (by_age / by_age.sum("answer")).assign_coords(age=[table.ages[i] for i in np.unique(age)])
         return {str(answer): shares.isel(answer=i, drop=True) for i, answer in enumerate(table.answers)}
 
     def _pointwise(self) -> Pointwise:
-        filled = np.flatnonzero(self.model.table._y.any(1))
+        filled = np.flatnonzero(self.model.table._filled)
 
         def log_likelihood(terms: slice) -> np.ndarray:
             y = self.model.table._y[filled[terms]]

@@ -84,7 +84,7 @@ def _effect(model: "CohortModel", e: int, basis: np.ndarray, information: np.nda
 def build(model: "CohortModel") -> pm.Model:
     """See `CohortModel.build`."""
     table, r = model.table, len(model.table.answers)
-    filled = table._y.any(1)
+    filled = table._filled
     with pm.Model(coords=model._pymc_coords()) as built:
         base = pm.Dirichlet("base_shares", model.priors["base_shares"].packed(r)[:, 1], dims="answer")
         design = table._design.matrix[np.flatnonzero(filled)].toarray()

@@ -16,7 +16,7 @@ SCREEN, WALK, POLISH = 0, 1, 2
 
 def cells_of(table: CohortTable) -> Cells:
     """The table as the kernels read it."""
-    design, filled = table._design, table._y.any(1)
+    design, filled = table._design, table._filled
     y = table._y[filled]
     gaps = np.concatenate([np.diff(position, prepend=np.nan) for position in design.positions])
     saturated = 2 * float(xlogy(y, y / y.sum(1, keepdims=True)).sum())

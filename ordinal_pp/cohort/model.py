@@ -137,7 +137,7 @@ class CohortModel(Model[CohortFit]):
         table = self.table
         coords: dict[str, Sequence[Any]] = {"answer": table.answers, **table._levels}
         cells = (f"{period}, {age}" for period in table.periods for age in table.ages)
-        coords["cell"] = [cell for cell, filled in zip(cells, table._y.any(1), strict=True) if filled]
+        coords["cell"] = [cell for cell, filled in zip(cells, table._filled, strict=True) if filled]
         if self.link == "cumulative":
             coords["cutoff"] = [f"{low}|{high}" for low, high in pairwise(table.answers)]
         for e, (name, term) in enumerate(zip(EFFECTS, self._structure.terms, strict=True)):

@@ -218,7 +218,7 @@ class CohortTable(Displayed):
         """
         check_choice("effect", effect, EFFECTS)
         labels = self._levels[effect]
-        weights = self._design.contrasts(EFFECTS.index(effect), self._y.any(1))
+        weights = self._design.contrasts(EFFECTS.index(effect), self._filled)
         ends = [np.flatnonzero(row)[[0, -1]] for row in weights]
         names = pd.Index([f"{labels[first]} to {labels[last]}" for first, last in ends], name="contrast")
         return pd.DataFrame(weights, names, pd.Index(labels, name=effect))
@@ -233,6 +233,11 @@ class CohortTable(Displayed):
     def _y(self) -> np.ndarray:
         """The counts as (cell, answer), with age running fastest."""
         return self.counts.values.reshape(-1, len(self.answers)).copy()
+
+    @cached_property
+    def _filled(self) -> np.ndarray:
+        """Which cells have respondents."""
+        return self._y.sum(1) > 0
 
     @property
     def _levels(self) -> dict[str, list[Any]]:
@@ -257,7 +262,7 @@ class CohortTable(Displayed):
         return cls(state.tables["counts"].to_numpy().reshape(shape), **settings)
 
     def _facts(self) -> dict[str, object]:
-        empty = int((~self._y.any(1)).sum())
+        empty = int((~self._filled).sum())
         facts: dict[str, object] = {"answers": ", ".join(map(str, self.answers))}
         for effect, labels in self._levels.items():
             facts[f"{effect}s"] = f"{len(labels)}, from {labels[0]} to {labels[-1]}"

@@ -25,7 +25,7 @@ def _trend_first(lengths: np.ndarray) -> np.ndarray:
 def _data(model: "CohortModel", rotations: list[np.ndarray]) -> Data:
     """`rotations` turn each effect's unknowns into its steps, laid out as (step, walk)."""
     table, structure = model.table, model._structure
-    filled, r = table._y.any(1), len(table.answers)
+    filled, r = table._filled, len(table.answers)
     age, period, cohort = (
         np.ascontiguousarray(np.kron(table._design.walk(e), structure.loadings(e).T) @ rotations[e])
         for e in range(3)

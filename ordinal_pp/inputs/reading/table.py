@@ -187,7 +187,7 @@ def read_sheet(
     paths = {name: layout.paths[i] for name, i in wanted.items()}
     written, section = pd.DataFrame(), None
     if published:
-        cells = grid.cells[np.ix_(layout.rows, list(wanted.values()))]
+        cells = grid.cells[np.ix_(layout.rows, np.fromiter(wanted.values(), int))]
         written = pd.DataFrame(grid.words.text[cells], columns=list(wanted))
     if layout.sections is not None:
         section = next(n for k in range(len(names) + 1) if (n := "section" + "_" * k) not in names)
