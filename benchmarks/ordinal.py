@@ -79,8 +79,7 @@ def multivariate():
     run("fit", case="multivariate", model=PAPER, sampler="gibbs", draws=10, tune=10)
     runs["our Gibbs"] = run("fit", case="multivariate", model=PAPER, sampler="gibbs", draws=5000)
     latent = PAPER | {"likelihood": "latent"}
-    run("fit", case="multivariate", model=latent, draws=5, tune=5)
-    runs["our latent form"] = found = run("fit", case="multivariate", model=latent, chains=2)
+    runs["our latent form, compiling too"] = found = run("fit", case="multivariate", model=latent, chains=2)
     runs["our latent form, sampling alone"] = found | {"seconds": found["sampling"]}
     race("Four outcomes, 2,220 rows, 6 covariates, the paper's priors", runs)
 

@@ -23,7 +23,7 @@ SIMULATED = {"four outcomes": (4, 0.4), "correlation 0.9": (4, 0.9), "eight outc
 R_CODE = """
 arguments <- commandArgs(TRUE); suppressMessages(library(MCMCpack)); data <- read.csv(arguments[1])
 chain <- function(seed)
-  MCMCoprobit(y ~ ., data, burnin = 1000, mcmc = 10000, seed = seed, mcmc.method = arguments[3])
+  MCMCoprobit(y ~ ., data, burnin = 500, mcmc = 5000, seed = seed, mcmc.method = arguments[3])
 seconds <- system.time(chains <- parallel::mclapply(1:2, chain, mc.cores = 2))[["elapsed"]]
 write.csv(do.call(rbind, chains), arguments[2], row.names = FALSE); cat("\\n", seconds)
 """

@@ -108,24 +108,31 @@ class Integration:
             mode = Mode(point, inverse_root(curvature(density(32), point)))
         self.mode, self._gradient = Mode(point, mode.scale), gradient
         self._whiten = np.linalg.inv(mode.scale)
-        self._bends: dict[int, np.ndarray] = {}
+        self._shapes: dict[int, np.ndarray] = {}
 
-    def _bend(self, points: int) -> np.ndarray:
-        """The Hessian in whitened coordinates."""
-        if points not in self._bends:
-            density, (center, scale), step = self._density(points), (self.mode.point, self.mode.scale), 1e-3
-            rows = np.array([density(center + step * move)[1] for move in scale.T]) - density(center)[1]
-            self._bends[points] = (rows @ scale + scale.T @ rows.T) / (2 * step)
-        return self._bends[points]
+    def _shape(self, points: int) -> np.ndarray:
+        """Whitened rows: the gradient's mean over the posterior less its value at the mode; the Hessian."""
+        if points not in self._shapes:
+            density, (center, scale), step = self._density(points), (self.mode.point, self.mode.scale), 0.01
+            up, down = (np.array([density(center + h * move)[1] for move in scale.T]) for h in (step, -step))
+            drift = (up + down - 2 * density(center)[1]).sum(0) @ scale / (2 * step**2)
+            rows = (up - down) @ scale / (2 * step)
+            self._shapes[points] = np.vstack([drift, (rows + rows.T) / 2])
+        return self._shapes[points]
 
-    def _anchored(self, points: int, bend: np.ndarray) -> Density:
+    def _anchored(self, points: int, bend: np.ndarray, drift: np.ndarray | float = 0.0) -> Density:
         density = self._density(points)
-        slope = self.mode.scale.T @ (self._gradient - density(self.mode.point)[1])
+        slope = self.mode.scale.T @ (self._gradient - density(self.mode.point)[1]) + drift
         return partial(_corrected, density, (self.mode.point, self._whiten, slope, bend))
 
     def corrected(self, points: int) -> Density:
-        """The density on a coarse lattice, with its error's quadratic part added back."""
-        return self._anchored(points, self._bend(min(max(8 * points, 16), MAX_POINTS)) - self._bend(points))
+        """The density on a coarse lattice, with its error's quadratic part added back.
+
+        The error's cubic terms are each tiny, but together they tilt the posterior, so the slope is matched
+        on average over the posterior and not at the mode.
+        """
+        error = self._shape(min(max(8 * points, 16), MAX_POINTS)) - self._shape(points)
+        return self._anchored(points, error[1:], error[0])
 
     def check(self, sampled: Density, points: int, theta: np.ndarray) -> Check:
         """Compare a density, over draws (S, d) from it, with one on 16 times the points or more."""

@@ -87,7 +87,9 @@ def test_ten_levels_two_of_them_chosen_once():
     assert fit.diagnostics().divergences == 0
 
 
-@pytest.mark.parametrize("sampler", ["nutpie", "gibbs", "pymc", "numpyro"])
+@pytest.mark.parametrize(
+    "sampler", ["nutpie", "gibbs", "numpyro", pytest.param("pymc", marks=pytest.mark.slow)]
+)
 def test_ten_tuning_steps_are_not_trusted(survey, sampler):
     model = opp.OrderedProbit("y ~ x1", survey, priors="paper")
     with pytest.warns(opp.FitWarning, match="10 tuning steps"):

@@ -40,6 +40,9 @@ def test_the_papers_truth_is_recovered():
     assert sum(covered) >= 42
     assert fit.diagnostics().divergences == 0
     assert fit.diagnostics().max_rhat < 1.01
+    # Matching the slope at the mode alone would leave a shift of about 0.05 SD here.
+    assert fit.posterior.attrs["integration_points"] == 1
+    assert fit.posterior.attrs["integration_shift"] < 0.025
 
 
 @pytest.mark.published
