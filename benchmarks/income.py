@@ -50,7 +50,7 @@ def on_betainc(limits):
         pm.Potential("prior", sum(pm.logp(pm.InverseGamma.dist(1, 1), v) + pt.log(v) for v in (a, b, p, q)))
         t = a * pt.log(limits / b)
         cells = pt.diff(pt.concatenate([[0.0], pt.betainc(p, q, pt.sigmoid(t)), [1.0]]))
-        densities = pt.log(a) + p * t - (p + q) * pt.softplus(t) - pt.betaln(p, q)
+        densities = pt.log(a) + p * t - (p + q) * pt.softplus(t) - pt.special.betaln(p, q)
         pm.Potential("table", (np.array([1999] * 4 + [2000]) * pt.log(cells)).sum() + densities.sum())
     return model
 

@@ -63,7 +63,7 @@ def univariate():
     run("fit", case="univariate", model=PAPER, sampler="gibbs", draws=10, tune=10)
     runs["our Gibbs"] = run("fit", case="univariate", model=PAPER, sampler="gibbs", draws=5000)
     if has_mcmcpack():
-        runs |= {f"MCMCoprobit, {method}": run("mcmcpack", method=method) for method in ("Cowles", "AC")}
+        runs["MCMCoprobit"] = run("mcmcpack")
     else:
         print("Skipped MCMCoprobit: R's MCMCpack is not installed.")
     if find_spec("bambi"):

@@ -19,11 +19,10 @@ from ordinal_pp.core.diagnostics import convergence
 from ordinal_pp.core.summary import scalars
 
 SIMULATED = {"four outcomes": (4, 0.4), "correlation 0.9": (4, 0.9), "eight outcomes": (8, 0.5)}
-# One chain on each core.
+# One chain on each core, by the default method: with mcmc.method = "AC" a chain on these data did not end.
 R_CODE = """
 arguments <- commandArgs(TRUE); suppressMessages(library(MCMCpack)); data <- read.csv(arguments[1])
-chain <- function(seed)
-  MCMCoprobit(y ~ ., data, burnin = 500, mcmc = 5000, seed = seed, mcmc.method = arguments[3])
+chain <- function(seed) MCMCoprobit(y ~ ., data, burnin = 500, mcmc = 5000, seed = seed)
 seconds <- system.time(chains <- parallel::mclapply(1:2, chain, mc.cores = 2))[["elapsed"]]
 write.csv(do.call(rbind, chains), arguments[2], row.names = FALSE); cat("\\n", seconds)
 """
@@ -93,11 +92,11 @@ def bambi(**options):
     return {"seconds": seconds, "ess": smallest_ess(scalars(posterior, list(posterior))[1])}
 
 
-def mcmcpack(method):
+def mcmcpack():
     with tempfile.TemporaryDirectory() as folder:
         script, output = Path(folder, "fit.R"), Path(folder, "draws.csv")
         script.write_text(R_CODE)
-        command = ["Rscript", script, path_of("speed_univariate"), output, method]
+        command = ["Rscript", script, path_of("speed_univariate"), output]
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
         draws = pd.read_csv(output).to_numpy()
     return {"seconds": float(printed.split()[-1]), "ess": smallest_ess(draws.reshape(2, -1, draws.shape[1]))}
