@@ -100,7 +100,7 @@ class OrdinalModel(Model[F]):
         """The design matrices, in the order of the kernel's columns."""
 
     @abstractmethod
-    def _compiled(self) -> Target:
+    def _target(self) -> Target:
         """The compiled posterior, found once."""
 
     def _check_survey(self, doubts: Sequence[str] = ()) -> None:
@@ -170,7 +170,7 @@ class OrdinalModel(Model[F]):
 
     def _sandwich_mode(self) -> Mode:
         """The mode, with the design-based covariance if the survey has a design."""
-        mode = self._compiled().mode
+        mode = self._target().mode
         if not needs_sandwich(self._survey):
             return mode
         point, scale, step = mode.point, mode.scale, 1e-3
@@ -183,7 +183,7 @@ class OrdinalModel(Model[F]):
         draws = self._sample(options)
         if not sandwich:
             return draws
-        target, theta = self._compiled(), self._theta_of(draws)
+        target, theta = self._target(), self._theta_of(draws)
         correction = self._sandwich_mode().scale @ np.linalg.inv(target.mode.scale)
         center = theta.mean((0, 1))
         notes = [*draws.notes, "The draws are stretched to the design-based (sandwich) covariance."]

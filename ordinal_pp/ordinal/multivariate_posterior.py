@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ..core.errors import DataError
 from ..core.model import F
 from ..numerics.lattice import lattice
 from ..numerics.normal import FAR
+from ..sampling import graph
 from ..sampling.mode import Density
 from ..sampling.run import SAMPLERS, one_blas_thread, run_sampler
 from ..sampling.target import Draws, Options, Target
@@ -86,15 +88,21 @@ class JointPosterior(OrdinalModel[F]):
         mode = self._integration.mode
         return Target(density, mode.point, self._expand, tune=TUNE, known_mode=mode)
 
-    def _compiled(self) -> Target:
+    def _target(self) -> Target:
         return self._target_of(self._density(self._plain_points))
 
-    def _target(self) -> Target | None:
-        return None if self.likelihood == "latent" else self._compiled()
+    def _sample_latent(self, options: Options) -> Draws:
+        """The marginal form lends its mode and curvature: started from the priors, NUTS can stall."""
+        if options.sampler == "laplace":
+            raise DataError('sampler="laplace" cannot sample the latents. Leave likelihood= out.')
+        with one_blas_thread():
+            return graph.sample(self, self._target(), options)
 
     def _sample(self, options: Options) -> Draws:
-        if self.likelihood == "latent" or options.sampler not in SAMPLERS:
+        if options.sampler not in SAMPLERS:
             return run_sampler(self, options)
+        if self.likelihood == "latent":
+            return self._sample_latent(options)
         compiled, seconds = options.sampler in ("nutpie", "laplace"), 0.0
         with one_blas_thread():
             points = (self.points or self._chosen_points) if compiled else self._plain_points

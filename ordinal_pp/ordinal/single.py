@@ -173,8 +173,6 @@ class OrderedProbit(OrdinalModel[OrderedProbitFit]):
     def _target(self) -> Target:
         return self._found_target
 
-    _compiled = _target
-
     def _expand(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         equation = self._equations[0]
         variables, sigma = equation.expand(theta)

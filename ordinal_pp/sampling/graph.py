@@ -1,12 +1,12 @@
 """NUTS on a model's plain PyTensor form, through PyMC, NumPyro, BlackJAX or nutpie.
 
-The first three get the same help as the compiled path: they start near the mode and move in coordinates
+All get the same help as the compiled path: they start near the mode and move in coordinates
 whitened by its approximate covariance, so that they differ in their NUTS and not in their set-up.
 """
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -21,23 +21,22 @@ from .target import Draws, Options, Target
 _PYMC_STATS = ("diverging", "energy", "lp", "tree_depth", "n_steps", "step_size", "acceptance_rate")
 
 
-def unconstrainer(built: Any) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
+def unconstrainer(built: Any, without: Sequence[Any] = ()) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
     """A function from draws {free variable: (S, ...)} to PyMC's unconstrained coordinates (S, d)."""
     import pytensor
     import pytensor.tensor as pt
     from pytensor.graph.replace import clone_replace
 
-    inputs, outputs = [rv.type() for rv in built.free_RVs], []
-    for rv, value in zip(built.free_RVs, inputs, strict=True):
+    free = [rv for rv in built.free_RVs if rv not in without]
+    inputs, outputs = [rv.type() for rv in free], []
+    for rv, value in zip(free, inputs, strict=True):
         transform = built.rvs_to_transforms[rv]
         outputs.append((value if transform is None else transform.forward(value, *rv.owner.inputs)).ravel())
-    joined = clone_replace(pt.concatenate(outputs), dict(zip(built.free_RVs, inputs, strict=True)))
+    joined = clone_replace(pt.concatenate(outputs), dict(zip(free, inputs, strict=True)))
     function = pytensor.function(inputs, joined, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def unconstrain(draws: dict[str, np.ndarray]) -> np.ndarray:
-        return np.array(
-            [function(*row) for row in zip(*(draws[rv.name] for rv in built.free_RVs), strict=True)]
-        )
+        return np.array([function(*row) for row in zip(*(draws[rv.name] for rv in free), strict=True)])
 
     return unconstrain
 
@@ -53,44 +52,57 @@ class Whitened:
 
 
 def _whiten(built: Any, target: Target | None, names: list[str], options: Options) -> Whitened:
+    """Free variables that the target lacks, such as latents it integrates out, come last and only centred."""
     import pytensor.tensor as pt
     from pytensor.graph.replace import graph_replace
 
-    rng = np.random.default_rng(options.seed)
+    step, near = 1e-4, {}
+    if target:
+        mode = target.mode
+        near = target.expand(np.vstack([mode.point, mode.point + step * mode.scale.T]))
+    others = [rv for rv in built.free_RVs if rv.name not in near]
+    values = [built.rvs_to_values[rv] for rv in sorted(built.free_RVs, key=others.__contains__)]
     initial = built.initial_point(options.seeds(1)[0])
-    shapes = [initial[value.name].shape for value in built.value_vars]
-    center = np.concatenate([initial[value.name].ravel() for value in built.value_vars])
-    z = pt.vector("z", shape=(len(center),))
-    if target is None:
-        position = center + z
-    else:
+    shapes = [initial[value.name].shape for value in values]
+    center = np.concatenate([initial[value.name].ravel() for value in values])
+    z, known = pt.vector("z", shape=(len(center),)), 0
+    if target:
         # Carry the normal approximation over to PyMC's coordinates through the Jacobian between the two.
-        mode, step = target.mode, 1e-4
-        points = unconstrainer(built)(
-            target.expand(np.vstack([mode.point, mode.point + step * mode.scale.T]))
-        )
-        position = points[0] + pt.dot(z, (points[1:] - points[0]) / step)
+        points = unconstrainer(built, others)(near)
+        known = points.shape[1]
+        position = points[0] + pt.dot(z[:known], (points[1:] - points[0]) / step)
     ends = np.cumsum([int(np.prod(shape)) for shape in shapes]).tolist()
     pieces = {
-        value: position[begin:end].reshape(shape)
-        for value, shape, begin, end in zip(built.value_vars, shapes, [0, *ends[:-1]], ends, strict=True)
+        value: (position[begin:end] if begin < known else center[begin:end] + z[begin:end]).reshape(shape)
+        for value, shape, begin, end in zip(values, shapes, [0, *ends[:-1]], ends, strict=True)
     }
     pieces = {value: value.type.filter_variable(piece) for value, piece in pieces.items()}
     outputs = [built.logp(), *built.replace_rvs_by_values([built[name] for name in names])]
     logp, *variables = graph_replace(outputs, pieces, strict=False)
-    starts = rng.uniform(-0.5, 0.5, (options.chains, len(center)))
+    starts = np.random.default_rng(options.seed).uniform(-0.5, 0.5, (options.chains, len(center)))
     return Whitened(z, logp, dict(zip(names, variables, strict=True)), starts)
+
+
+def _as_pymc(model: Whitened, reported: Sequence[str] = ()) -> Any:
+    import pymc as pm
+    from pytensor.graph.replace import graph_replace
+
+    with pm.Model() as flat:
+        z = pm.Flat("z", shape=model.starts.shape[1])
+        outputs = [model.logp, *(model.variables[name] for name in reported)]
+        logp, *variables = graph_replace(outputs, {model.z: z})
+        pm.Potential("density", logp)
+        for name, variable in zip(reported, variables, strict=True):
+            pm.Deterministic(name, variable)
+    return flat
 
 
 def _sample_pymc(
     model: Whitened, options: Options, tune: int, accept: float
 ) -> tuple[np.ndarray, dict, float]:
     import pymc as pm
-    from pytensor.graph.replace import graph_replace
 
-    with pm.Model():
-        z = pm.Flat("z", shape=model.starts.shape[1])
-        pm.Potential("density", graph_replace(model.logp, {model.z: z}))
+    with _as_pymc(model):
         with progress_bar("Sampling", options.chains * (tune + options.draws), options.progress) as advance:
             trace = pm.sample(
                 options.draws,
@@ -114,19 +126,20 @@ def _sample_pymc(
     return groups["posterior"]["z"].values, stats, groups["posterior"].attrs["sampling_time"]
 
 
-def _sample_nutpie(built: Any, names: list[str], options: Options, tune: int, accept: float) -> Draws:
+def _sample_nutpie(model: Whitened, options: Options, tune: int, accept: float) -> Draws:
     import nutpie
     from numba import NumbaPerformanceWarning
 
+    names = list(model.variables)
     with warnings.catch_warnings():
         # It is about code that PyTensor writes, which no user can change.
         warnings.simplefilter("ignore", NumbaPerformanceWarning)
-        compiled = nutpie.compile_pymc_model(built, var_names=names)
+        compiled = nutpie.compile_pymc_model(_as_pymc(model, names), var_names=names)
     began = time.perf_counter()
     posterior, stats = run_nutpie(
         compiled, options, tune=tune, target_accept=accept, progress_bar=options.progress
     )
-    attrs = {"tuning_steps": tune, "sampling_time": time.perf_counter() - began}
+    attrs = {"tuning_steps": tune, "target_accept": accept, "sampling_time": time.perf_counter() - began}
     return Draws({name: posterior[name].values for name in names}, stats, attrs)
 
 
@@ -144,9 +157,9 @@ def sample(model: Any, target: Target | None, options: Options) -> Draws:
     names = [name for name in model._dims() if name in built.named_vars]
     tune = options.tune or max(500, target.tune if target else 0)
     accept = options.target_accept or (target.target_accept if target else 0.8)
-    if options.sampler == "nutpie":
-        return _sample_nutpie(built, names, options, tune, accept)
     whitened = _whiten(built, target, names, options)
+    if options.sampler == "nutpie":
+        return _sample_nutpie(whitened, options, tune, accept)
     with warnings.catch_warnings():
         # Early tuning steps overshoot and overflow by design; divergences report what matters.
         warnings.filterwarnings(

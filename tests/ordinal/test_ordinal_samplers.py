@@ -2,12 +2,14 @@
 
 import sys
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import ordinal_pp as opp
 from ordinal_pp.core import compat
+from ordinal_pp.sampling import graph
 
 QUIET = {"seed": 1, "progress": False}
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("pymc", "numpyro", "blackjax")]
@@ -45,6 +47,21 @@ def test_the_latent_form_agrees_with_the_marginal(data, assert_same_draws):
     assert_same_draws(latent, opp.MultivariateOrderedProbit(formulas, data).fit(**QUIET))
     with pytest.raises(opp.DataError, match="different model"):
         opp.MultivariateOrderedProbit(formulas, data, likelihood="latent", weights=np.ones(100))
+
+
+def test_the_latent_form_starts_inside_the_posterior(data, monkeypatch):
+    """From the centre of the paper's priors, NUTS stalls on a few thousand rows."""
+    model = opp.MultivariateOrderedProbit(["y1 ~ x1", "y2 ~ x2"], data, priors="paper", likelihood="latent")
+    monkeypatch.setattr(graph, "_sample_nutpie", given := Mock(side_effect=InterruptedError))
+    with pytest.raises(InterruptedError):
+        model.fit(**QUIET)
+    whitened, exact = given.call_args.args[0], model.fit(sampler="gibbs", draws=2500, **QUIET).posterior
+    for name in ("beta_y1", "cov"):
+        start = whitened.variables[name].eval({whitened.z: whitened.starts[0]}, mode="FAST_COMPILE")
+        draws = exact[name].values
+        assert (abs(start - draws.mean((0, 1))) < 2 * draws.std((0, 1))).all()
+    with pytest.raises(opp.DataError, match="cannot sample the latents"):
+        model.fit(sampler="laplace")
 
 
 def test_gibbs_takes_two_levels_and_copies_and_says_what_it_cannot_take(data, assert_same_draws):
