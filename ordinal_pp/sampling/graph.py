@@ -102,23 +102,23 @@ def _sample_pymc(
 ) -> tuple[np.ndarray, dict, float]:
     import pymc as pm
 
-    with _as_pymc(model):
-        with progress_bar("Sampling", options.chains * (tune + options.draws), options.progress) as advance:
-            trace = pm.sample(
-                options.draws,
-                tune=tune,
-                chains=options.chains,
-                cores=options.cores,
-                random_seed=options.seeds(1)[0],
-                initvals=[{"z": start} for start in model.starts],
-                nuts_sampler="pymc",
-                init="adapt_diag",
-                target_accept=accept,
-                compute_convergence_checks=False,
-                progressbar=False,
-                quiet=True,
-                callback=lambda **_: advance(),
-            )
+    steps = options.chains * (tune + options.draws)
+    with _as_pymc(model), progress_bar("Sampling", steps, options.progress) as advance:
+        trace = pm.sample(
+            options.draws,
+            tune=tune,
+            chains=options.chains,
+            cores=options.cores,
+            random_seed=options.seeds(1)[0],
+            initvals=[{"z": start} for start in model.starts],
+            nuts_sampler="pymc",
+            init="adapt_diag",
+            target_accept=accept,
+            compute_convergence_checks=False,
+            progressbar=False,
+            quiet=True,
+            callback=lambda **_: advance(),
+        )
     groups = compat.groups_of(trace)
     if groups["posterior"]["z"].shape[:2] != (options.chains, options.draws):
         raise KeyboardInterrupt
