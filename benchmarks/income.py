@@ -45,8 +45,11 @@ def on_betainc(limits):
         mu = pm.Flat("mu", initval=np.log(limits).mean())
         log_sigma, log_p, log_q = (pm.Flat(name) for name in ("log_sigma", "log_p", "log_q"))
         p, q = pm.Deterministic("p", pt.exp(log_p)), pm.Deterministic("q", pt.exp(log_q))
-        a = pm.Deterministic("a", pt.sqrt(pt.tri_gamma(p) + pt.tri_gamma(q)) / pt.exp(log_sigma))
-        b = pm.Deterministic("b", pt.exp(mu - (pt.psi(p) - pt.psi(q)) / a))
+        # Near stand-ins for trigamma and digamma, which would hold this peer back in numba's object mode.
+        # They only choose the coordinates: the Jacobian is 1 whatever they are, so the posterior is the same.
+        variance = sum(x**-2 + 1 / (x + 0.5) for x in (p, q))
+        a = pm.Deterministic("a", pt.sqrt(variance) / pt.exp(log_sigma))
+        b = pm.Deterministic("b", pt.exp(mu - (pt.log((p + 0.5) / (q + 0.5)) - 1 / p + 1 / q) / a))
         pm.Potential("prior", sum(pm.logp(pm.InverseGamma.dist(1, 1), v) + pt.log(v) for v in (a, b, p, q)))
         t = a * pt.log(limits / b)
         cells = pt.diff(pt.concatenate([[0.0], pt.betainc(p, q, pt.sigmoid(t)), [1.0]]))
