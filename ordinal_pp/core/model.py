@@ -66,7 +66,7 @@ class Model(Displayed, ABC, Generic[F]):
             NUTS's target acceptance rate. By default a nutpie run that diverges is repeated at 0.95, then
             0.99.
         cores : int, optional
-            Chains to run at once; by default one for each core.
+            The most chains to run at once; by default one for each core.
         progress : bool
             Whether to show a progress bar.
         """

@@ -1,6 +1,8 @@
 """nutpie's NUTS on a compiled density, started at its mode and whitened by its curvature."""
 
 import time
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from ..core import compat
 from ..core.diagnostics import MIN_TUNE
 from ..core.progress import progress_bar
 from .target import Draws, Options, Target
+from .threads import ThreadHold, useful_cores
 
 _CAREFUL = (0.95, 0.99)
 # nutpie's name for each statistic, and ArviZ's.
@@ -48,6 +51,8 @@ def run_nutpie(compiled: Any, options: Options, **settings: Any) -> tuple[Any, d
 def sample(target: Target, options: Options) -> Draws:
     """Sample, and unless the user chose the acceptance rate, try smaller steps after divergences."""
     compat.arviz()
+    cores = useful_cores(partial(target.logp_grad, target.mode.point), options.cores)
+    options = replace(options, cores=cores)
     tune = options.tune or target.tune
     rates = [options.target_accept or target.target_accept]
     if options.target_accept is None and tune >= MIN_TUNE:
@@ -89,14 +94,15 @@ def _sample_once(target: Target, options: Options, tune: int, target_accept: flo
     )
     with progress_bar(label, options.chains * (tune + options.draws), options.progress) as advance:
 
-        def record(z: np.ndarray) -> dict[str, np.ndarray]:
+        def record(hold: ThreadHold, z: np.ndarray) -> dict[str, np.ndarray]:
+            hold.step()
             advance()
             return {"z": np.array(z)}
 
         compiled = from_pyfunc(
             size,
             lambda: whitened,
-            lambda *_: record,
+            lambda *_: partial(record, ThreadHold(tune + options.draws)),
             [np.dtype("float64")],
             [(size,)],
             ["z"],
