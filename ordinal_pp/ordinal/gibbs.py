@@ -85,7 +85,10 @@ def sample(model: Any, options: Options) -> Draws:
             advance()
         return kept
 
-    guess, began = state_at(mode.point)[1], time.perf_counter()
+    guess = state_at(mode.point)[1]
+    # A sweep that is thrown away keeps compiling out of the sampling time.
+    sweep(*data, guess, *state_at(mode.point), np.zeros(codes.shape), np.random.default_rng(0))
+    began = time.perf_counter()
     bar = progress_bar("Gibbs sampling", options.chains * (tune + options.draws), options.progress)
     with bar as advance, ThreadPoolExecutor(options.cores) as pool:
         beta, delta, precision, accepted = map(
