@@ -1,4 +1,4 @@
-"""exp, log and polynomials without branches or calls, so that LLVM can vectorise loops over them.
+"""exp, log, polynomials and sums without branches or calls, so that LLVM can vectorise loops over them.
 
 The C library's functions are opaque to the compiler and cost ten times as much in a loop.
 """
@@ -10,12 +10,12 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-# "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
-inlined = njit(cache=True, forceinline=True, error_model="numpy", fastmath={"contract"})
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-# For plain sums, which vectorise only if they may be reordered.
-reduction = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+# No fastmath. Given a choice of how to order or fuse arithmetic, LLVM chooses differently for code just
+# compiled and code read from the cache, and one seed gives two results. `polynomial` and `dot` spell it out.
+inlined = njit(cache=True, forceinline=True, error_model="numpy")
+kernel = njit(cache=True, nogil=True, error_model="numpy")
 
+_LANES = 16
 _EXP = tuple(1 / math.factorial(k) for k in range(14))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -41,15 +41,46 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        power, fused = args[0], ("contract",)
+        power = args[0]
+        kind = ir.FunctionType(power.type, [power.type] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [power.type], kind)
         terms = [builder.extract_value(args[1], i) for i in range(len(coefficients))]
         while len(terms) > 1:
             pairs = zip(terms[::2], terms[1::2], strict=False)
-            joined = [builder.fadd(a, builder.fmul(b, power, flags=fused), flags=fused) for a, b in pairs]
+            joined = [builder.call(fused, [b, power, a]) for a, b in pairs]
             terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
         return terms[0]
 
     return types.float64(types.float64, coefficients), emit
+
+
+@intrinsic(prefer_literal=True)
+def dot(typing_context: Any, first: Any, second: Any, length: Any) -> Any:
+    """The inner product of the first `length` entries of two contiguous arrays, added in a fixed order.
+
+    `length` is a constant, and a multiple of 16.
+    """
+    fits = all((a.dtype, a.ndim, a.layout) == (types.float64, 1, "C") for a in (first, second))
+    if not fits or not isinstance(length, types.IntegerLiteral) or length.literal_value % _LANES:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        index, vector = ir.IntType(32), ir.VectorType(ir.DoubleType(), _LANES)
+        starts = [
+            builder.bitcast(context.make_array(kind)(context, builder, array).data, vector.as_pointer())
+            for kind, array in zip((first, second), args, strict=False)
+        ]
+        total = None
+        for step in range(length.literal_value // _LANES):
+            product = builder.fmul(*(builder.load(builder.gep(at, [index(step)]), align=8) for at in starts))
+            total = product if total is None else builder.fadd(total, product)
+        for half in (8, 4, 2, 1):
+            lanes = ir.VectorType(index, half)
+            halves = (lanes(list(range(start, start + half))) for start in (0, half))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, picked) for picked in halves))
+        return builder.extract_element(total, index(0))
+
+    return types.float64(first, second, length), emit
 
 
 @inlined

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.normal import FAR
-from ..numerics.simd import kernel, reduction
+from ..numerics.simd import dot, kernel
 
 BLOCK = 128
 
@@ -43,22 +43,16 @@ def add_linear(columns: np.ndarray, coefficients: np.ndarray, factor: float, out
             out[i] += coefficient * columns[j, i]
 
 
-@reduction
+@kernel
 def add_transposed(columns: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     """Add each column's inner product with `values` to `out`."""
     for j in range(len(out)):
-        total = 0.0
-        for i in range(BLOCK):
-            total += columns[j, i] * values[i]
-        out[j] += total
+        out[j] += dot(columns[j], values, BLOCK)
 
 
-@reduction
+@kernel
 def inner(first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for i in range(BLOCK):
-        total += first[i] * second[i]
-    return total
+    return dot(first, second, BLOCK)
 
 
 @kernel

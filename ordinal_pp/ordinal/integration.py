@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.compat import smooth_weights
 from ..core.diagnostics import MAX_PARETO_K
-from ..numerics.simd import reduction
+from ..numerics.simd import kernel
 from ..sampling.mode import Density, Mode, curvature, find_mode, inverse_root
 
 MAX_POINTS = 512
@@ -24,7 +24,7 @@ _PLANNED_ERROR, _MOST_ERROR, _MOST_SHIFT = 0.2, 0.4, 0.06
 _TRIAL_DRAWS, _CHECKED_DRAWS = 16, 120
 
 
-@reduction
+@kernel
 def _add_quadratic(
     center: np.ndarray,
     whiten: np.ndarray,

@@ -1,6 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
+from numba import TypingError, njit
 from scipy import stats
 
 from ordinal_pp import Prior
@@ -24,6 +25,14 @@ def test_exp_and_log_match_the_c_library():
     x = np.r_[np.linspace(-699, 699, 5001), 1e-9, -1e-9]
     both = [(simd.exp(v), simd.log(np.exp(v))) for v in x]
     np.testing.assert_allclose(both, np.c_[np.exp(x), np.log(np.exp(x))], rtol=1e-15)
+
+
+def test_dot_matches_numpy_and_refuses_arrays_with_gaps():
+    first, second = np.random.default_rng(0).normal(size=(2, 101))
+    dot = njit(lambda a, b: simd.dot(a, b, 48))
+    assert dot(first[1:], second) == pytest.approx(first[1:49] @ second[:48], rel=1e-13)
+    with pytest.raises(TypingError):
+        dot(first[::2], second)
 
 
 @pytest.mark.parametrize("link", ["probit", "logit"])
